@@ -50,6 +50,7 @@ SOC_ERROR = Measure("soc_error_rms", "SOC error, RMS", "points", 100, 2)
 WEAR = Measure("life_used_cycling", "Cycling wear", "millionths of a life", 1e6, 2)
 CYCLES = Measure("equivalent_full_cycles", "Full cycles", "", 1, 4)
 PJM = Measure("pjm_score", "PJM score", "", 1, 3)
+PJM_2025 = Measure("pjm_score_2025", "PJM score of 2025", "", 1, 3)
 OF_THE_GRID = (
     NADIR,
     Measure("nadir_time_s", "Nadir at", "s", 1, 1),
@@ -71,8 +72,9 @@ OF_THE_PLANT = (
     Measure("life_years", "Life", "years", 1, 1),
     SOC_ERROR,
     PJM,
+    PJM_2025,
 )
-OF_THE_COST = (SOC_ERROR, NADIR, RMS, OUTSIDE, UNDELIVERED, AT_A_LIMIT, WEAR, PJM)
+OF_THE_COST = (SOC_ERROR, NADIR, RMS, OUTSIDE, UNDELIVERED, AT_A_LIMIT, WEAR, PJM, PJM_2025)
 
 
 def present(measures: Sequence[Measure], variants: Sequence[Variant]) -> list[Measure]:

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from cosim.control import services
+from cosim.control import nordic, services
 from cosim.control.controller import Controller
 from cosim.control.droop import Droop, Idle, VirtualInertia
 from cosim.control.objects import Given, class_of, fresh, with_fields
@@ -24,9 +24,9 @@ BUILT_IN_CONTROLLERS: dict[str, type[Controller]] = {
     "cautious": Cautious,
     "regulation": Regulation,
     "fcr": services.Fcr,
-    "fcr_n": services.FcrN,
-    "fcr_d": services.FcrD,
-    "ffr": services.Ffr,
+    "fcr_n": nordic.FcrN,
+    "fcr_d": nordic.FcrD,
+    "ffr": nordic.Ffr,
     "dynamic_containment": services.DynamicContainment,
     "gbt_40595": services.Gbt40595,
     "fmu": Fmu,

@@ -58,7 +58,9 @@ class Regulation(Controller):
     recovery_share: float = Field(
         0.1, ge=0, le=1, description="The baseline's power, over the rating; 0 for none."
     )
-    recovery_ramp_s: float = Field(300.0, gt=0, description="Time for the baseline to build up.")
+    recovery_ramp_s: float = Field(
+        300.0, gt=0, le=1e6, description="Time for the baseline to build up."
+    )
     _recovery: Recovery = PrivateAttr(default_factory=Recovery)
 
     @model_validator(mode="after")
@@ -69,6 +71,10 @@ class Regulation(Controller):
 
     def step(self, obs: Observation) -> float:
         recovery, power_mw = self._recovery, self.recovery_share * obs.rated_power_mw
-        recovery.step(obs, (self.soc_low, self.soc_high), power_mw, self.recovery_ramp_s)
-        self.record(baseline_mw=recovery.baseline_mw)
-        return within_rating(obs.regulation_mw + recovery.baseline_mw, obs)
+        window, most_mw = (
+            (self.soc_low, self.soc_high),
+            power_mw * obs.step_s / self.recovery_ramp_s,
+        )
+        recovery.step(obs.soc, window, sum(window) / 2, power_mw, most_mw)
+        self.record(baseline_mw=recovery.baseline)
+        return within_rating(obs.regulation_mw + recovery.baseline, obs)

@@ -34,7 +34,14 @@ _OF_A_PLANT = (
         "{:.6g} s",
         "SOC from {soc_min:.1%} to {soc_max:.1%}",
     ),
-    ("PJM score", "pjm_score", 1, "{:.3f}", "lowest hour {pjm_score_lowest_hour:.3f}"),
+    ("PJM score", "pjm_score", 1, "{:.3f}", "old rule; lowest hour {pjm_score_lowest_hour:.3f}"),
+    (
+        "PJM score",
+        "pjm_score_2025",
+        1,
+        "{:.3f}",
+        "rule of 2025; lowest hour {pjm_score_2025_lowest_hour:.3f}",
+    ),
     ("Losses", "loss_mwh", 1, "{:.3f} MWh", "cells and converters"),
     ("Full cycles", "equivalent_full_cycles", 1, "{:.3g}", "equivalent, on the nameplate"),
     (

@@ -151,7 +151,7 @@ class _OfAPlant(_Tally):
         super().__init__()
         self._step_s, self._score_from_s = scenario.step_s, scenario.score_from_s
         self._shortfall = Shortfall(scenario.step_s, tables.storage.converters.pcs_lag_s)
-        self._score = PjmScore(scenario.step_s)
+        self._score = PjmScore(tables.regulation.capacity_mw or tables.storage.rated_power_mw)
         self.cycles = CycleCounter()
 
     def values(self) -> dict[str, float]:

@@ -6,11 +6,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
-from cosim.results.pjm_score import PjmScore, score
+from cosim.results.pjm_score import PjmScore
 from cosim.results.settling import Settling
 
 TIME_S = np.arange(0, 200.01, 0.1)
 SIGNAL = np.convolve(np.random.default_rng(1).standard_normal(740), np.ones(4), "same")
+
+
+def score(signal, response, late_s=0, assigned_mw=4):
+    """Each of their values lasts for 10 s."""
+    signal, response = np.repeat(signal, 5), np.repeat(response, 5)
+    scored = PjmScore(assigned_mw)
+    scored.update(2.0 * np.arange(len(signal)), signal, np.roll(response, 1 + late_s // 2))
+    return scored.values()
 
 
 def settling_s(frequency_hz, pieces=7, event_s=10):
@@ -50,12 +58,26 @@ def test_the_pjm_score_of_simple_responses(response, parts):
     assert [found[name] for name in names] == pytest.approx([*parts, np.mean(parts)])
 
 
-def test_a_delay_of_a_minute_costs_a_fifth_of_its_part():
-    found = score(SIGNAL, np.roll(SIGNAL, 6))
-    assert (found["pjm_correlation"], found["pjm_delay"]) == pytest.approx((1, 0.8), abs=0.015)
-    error = np.abs(SIGNAL - np.roll(SIGNAL, 6)).mean() / np.abs(SIGNAL).mean()
+@pytest.mark.parametrize("late_s", [2, 6, 10])
+def test_ten_seconds_of_latency_are_forgiven(late_s):
+    found = score(SIGNAL, SIGNAL, late_s)
+    assert found == pytest.approx(dict.fromkeys(found, 1))
+    assert {"pjm_score", "pjm_score_2025"} < found.keys()
+
+
+def test_a_delay_of_a_minute_costs_its_fifty_seconds():
+    found = score(SIGNAL, SIGNAL, 60)
+    assert (found["pjm_correlation"], found["pjm_delay"]) == pytest.approx((1, 5 / 6), abs=0.015)
+    error = np.abs(SIGNAL - np.roll(SIGNAL, 5)).mean() / np.abs(SIGNAL).mean()
     assert error > 1
     assert found["pjm_precision"] == 0
+
+
+@pytest.mark.parametrize(("size_mw", "share"), [(4, 0.6), (1, 0.6), (1, 0)])
+def test_the_score_of_2025_counts_errors_against_signal_and_assignment(size_mw, share):
+    signal = size_mw * np.sign(SIGNAL)
+    expected = 1 - (1 - share) * size_mw / (0.5 * size_mw + 0.5 * 4)
+    assert score(signal, share * signal)["pjm_score_2025"] == pytest.approx(expected)
 
 
 def test_an_hour_without_response_is_the_lowest():
@@ -64,11 +86,10 @@ def test_an_hour_without_response_is_the_lowest():
     assert found["pjm_score"] == pytest.approx(0.5, abs=0.03)
 
 
-def test_an_hour_of_a_steady_request_counts_by_its_precision():
-    signal = np.append(SIGNAL[:360], np.ones(400))
-    assert score(signal, np.append(SIGNAL[:360], np.full(400, 0.2)))[
-        "pjm_score_lowest_hour"
-    ] == pytest.approx(0.2)
+@pytest.mark.parametrize("rise", [0, 0.003])
+def test_against_a_steady_request_the_correlation_is_that_of_the_slopes(rise):
+    found = score(np.ones(300), 0.2 + rise * np.arange(300))
+    assert found["pjm_correlation"] == pytest.approx(1 - 29 * rise)
 
 
 def test_no_signal_or_a_short_one_has_no_score():
@@ -78,7 +99,7 @@ def test_no_signal_or_a_short_one_has_no_score():
 @pytest.mark.parametrize("step_s", [0.1, 2, 3])
 def test_a_request_is_scored_against_the_step_that_follows_it(step_s):
     time_s = step_s * np.arange(900 / step_s)
-    request_mw, streamed = np.sin(time_s / 9), PjmScore(step_s)
+    request_mw, streamed = np.sin(time_s / 9), PjmScore(1)
     for part in np.array_split(np.array([time_s, request_mw, np.roll(request_mw, 1)]), 5, axis=1):
         streamed.update(*part)
     assert streamed.values()["pjm_score"] == pytest.approx(1)

@@ -125,8 +125,8 @@ def test_a_measured_day_under_fcr(shared_file):
         "detail_step_s": 3600,
     }
     result = cosim.run("default", overrides)
-    beyond_hz = (pd.read_csv(path).frequency_hz - 50.01).clip(lower=0)
-    expected_mwh = result.controller.reserve_mw * beyond_hz.sum() / 0.19 / 3600
+    above_hz = pd.read_csv(path).frequency_hz - 50
+    expected_mwh = result.controller.reserve_mw * above_hz[above_hz > 0.0095].sum() / 0.2 / 3600
     assert result.summary["metrics"]["energy_charged_mwh"] == pytest.approx(expected_mwh, rel=0.03)
     assert "Time (h)" in (result.report().parent / "figures/soc.svg").read_text(encoding="utf-8")
 
