@@ -1,3 +1,13 @@
-from cosim.cli import main
+"""Where the `freqreg` command starts."""
 
-main()
+from importlib import import_module
+
+from cosim.interrupts import run_command
+
+
+def main() -> None:
+    run_command(lambda: import_module("cosim.cli").main())
+
+
+if __name__ == "__main__":
+    main()

@@ -2,14 +2,16 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
+from contextlib import contextmanager
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from cosim.control.controller import Controller
 from cosim.coupling.world import Loop, open_loop
+from cosim.interrupts import presses_held
 from cosim.realtime.options import Timing
 from cosim.realtime.paced_run import PacedRun, open_paced_run
 from cosim.results.detail import Details
@@ -25,6 +27,7 @@ from cosim.scenario.writing import write_resolved
 from freqreg_base.errors import SimulationError, WriteError
 
 _POLL_S = 0.2
+_LAST_STEP_S = 1.0  # How long a second Ctrl-C waits for the step to end.
 
 
 class RunError(SimulationError):
@@ -45,7 +48,11 @@ class Job:
         self.controller: Controller | None = None
         self._study, self._folder, self._timing = study, folder, timing
         self._time_s = 0.0
-        self._interrupted = False
+        self._presses: list[float] = []
+        self._writing = threading.Lock()
+        self._claimed: Path | None = None
+        self._write_outcome: Callable[[str, str], None] | None = None
+        self._status = ""
 
     def run_in_thread(self, show: Callable[[float], None]) -> Path:
         """mosaik needs an event loop of its own, which Jupyter's thread cannot give it.
@@ -60,20 +67,28 @@ class Job:
             except BaseException as failure:
                 outcome.set_exception(failure)
 
-        threading.Thread(target=work, name="freqreg", daemon=True).start()
-        while not outcome.done():
-            try:
-                wait([outcome], _POLL_S)
+        with presses_held() as self._presses:
+            threading.Thread(target=work, name="freqreg", daemon=True).start()
+            while not wait([outcome], _POLL_S).done:
                 show(self._time_s)
-            except KeyboardInterrupt:
-                if self._interrupted:  # Twice: the user will not wait for the step to end.
-                    raise
-                self._interrupted = True
-        return outcome.result()
+                if self._presses[1:] and time.monotonic() > self._presses[1] + _LAST_STEP_S:
+                    return self._end_without_the_step()
+        folder = outcome.result()
+        if self._presses and self._status == "complete":
+            raise KeyboardInterrupt  # Too late for the run, but not for what would follow it.
+        return folder
 
     def _check_interrupt(self) -> None:
-        if self._interrupted:
+        if self._presses:
             raise _InterruptedError
+
+    def _end_without_the_step(self) -> Path:
+        """The thread is left to itself, and will write nothing more."""
+        with self._writing:
+            if self._claimed is None:
+                raise KeyboardInterrupt
+            self._end("interrupted", f"Interrupted at {self._time_s:g} s.")
+            return self._claimed
 
     def _run(self) -> Path:
         started_s, study = time.perf_counter(), self._study
@@ -83,28 +98,44 @@ class Job:
         ):
             if main := loop.controllers.get(MAIN_PLANT):
                 self.controller = main.controller
-            if self._interrupted:
-                raise KeyboardInterrupt
-            folder = claim(self._folder, study.name)
-            try:
-                self._record(loop, paced, folder, time.perf_counter() - started_s)
-            except OSError as failure:
-                result = Result(folder) if (folder / "summary.json").is_file() else None
-                raise RunError(_cannot_write(folder, failure), result) from failure
-        return folder
+            return self._record(loop, paced, time.perf_counter() - started_s)
 
-    def _record(self, loop: Loop, paced: PacedRun | None, folder: Path, setup_s: float) -> None:
+    def _record(self, loop: Loop, paced: PacedRun | None, setup_s: float) -> Path:
         scenario, study = loop.scenario, self._study
-        write_resolved(scenario, loop.controller_fields, folder)
-        recording = Recording(folder, scenario, loop.topology["buses"] if loop.topology else [])
-        summary = describe_run(study.name, study.overrides, scenario, loop.topology)
-        write_summary(folder, summary)
 
         def take(row: dict[str, float], details: Details) -> None:
-            recording.add(row, details)
-            self._time_s = row["time_s"]
+            with self._writing:
+                if self._write_outcome is None:
+                    raise _InterruptedError
+                recording.add(row, details)
+                self._time_s = row["time_s"]
 
-        started_s = time.perf_counter()
+        def write_outcome(status: str, reason: str) -> None:
+            try:
+                recording.close()
+            except OSError as failure:
+                status, reason = "failed", _cannot_write(folder, failure)
+            loop_s = time.perf_counter() - started_s
+            timing = {"simulated_s": self._time_s, "setup_s": setup_s, "loop_s": loop_s}
+            summary.update(self._findings(loop, recording), status=status, reason=reason)
+            summary["timing"], self._status = timing, status
+            if paced:
+                paced.conclude(summary)
+            with _as_run_error(folder):
+                write_summary(folder, summary)
+
+        with self._writing:
+            if self._presses:
+                raise KeyboardInterrupt
+            with claim(self._folder, study.name) as folder, _as_run_error(folder):
+                write_resolved(scenario, loop.controller_fields, folder)
+                buses = loop.topology["buses"] if loop.topology else []
+                recording = Recording(folder, scenario, buses)
+                summary = describe_run(study.name, study.overrides, scenario, loop.topology)
+                write_summary(folder, summary)
+            started_s = time.perf_counter()
+            self._claimed, self._write_outcome = folder, write_outcome
+
         status, reason = "failed", "mosaik stopped before the end."
         try:
             if paced:
@@ -123,17 +154,15 @@ class Job:
             reason = f"After {self._time_s:g} s: {failure!r}"
             raise
         finally:
-            try:
-                recording.close()
-            except OSError as failure:
-                status, reason = "failed", _cannot_write(folder, failure)
-            loop_s = time.perf_counter() - started_s
-            timing = {"simulated_s": self._time_s, "setup_s": setup_s, "loop_s": loop_s}
-            summary.update(self._findings(loop, recording), status=status, reason=reason)
-            summary["timing"] = timing
-            if paced:
-                paced.conclude(summary)
-            write_summary(folder, summary)
+            with self._writing:
+                self._end(status, reason)
+        return folder
+
+    def _end(self, status: str, reason: str) -> None:
+        """Whichever thread comes first writes how the run has ended."""
+        write_outcome, self._write_outcome = self._write_outcome, None
+        if write_outcome:
+            write_outcome(status, reason)
 
     def _findings(self, loop: Loop, recording: Recording) -> dict[str, Any]:
         scenario, resolved = loop.scenario, {}
@@ -160,8 +189,22 @@ class Job:
                 *self._study.notes,
                 *self._study.resets(resolved),
                 *notes_on(scenario, loop.topology, recording),
+                *(
+                    about_plant(name) + note
+                    for name, entity in loop.controllers.items()
+                    for note in entity.notes()
+                ),
             ],
         }
+
+
+@contextmanager
+def _as_run_error(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as failure:
+        result = Result(folder) if (folder / "summary.json").is_file() else None
+        raise RunError(_cannot_write(folder, failure), result) from failure
 
 
 def _cannot_write(folder: Path, failure: OSError) -> str:

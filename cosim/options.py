@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
+from cosim.interrupts import INTERRUPTED_STATUS
 from freqreg_base.errors import InputError
 
-EXIT_STATUS = {"complete": 0, "failed": 1, "bad input": 2, "interrupted": 130}
+EXIT_STATUS = {"complete": 0, "failed": 1, "bad input": 2, "interrupted": INTERRUPTED_STATUS}
 
 ScenarioArgument = Annotated[str, typer.Argument(help="A built-in name or a TOML file.")]
 SetOption = Annotated[

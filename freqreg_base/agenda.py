@@ -2,26 +2,29 @@
 
 import heapq
 import math
-from collections.abc import Callable
-from itertools import count
+from typing import Generic, TypeVar
+
+Item = TypeVar("Item")
 
 
-class Agenda:
-    """Actions at one time keep the order in which they were added, but events come first.
+class Agenda(Generic[Item]):
+    """Items at one time keep the order in which they were added, but events come first.
 
     So an event that is added during a run has the same effect as if it had been planned.
+    Items are data, never functions: a copy of a function would still act on the original.
     """
 
     def __init__(self) -> None:
-        self._numbers = count()
-        self._actions: list[tuple[float, bool, int, Callable[[], None]]] = []
+        self._added = 0
+        self._items: list[tuple[float, bool, int, Item]] = []
 
     @property
     def next_s(self) -> float:
-        return self._actions[0][0] if self._actions else math.inf
+        return self._items[0][0] if self._items else math.inf
 
-    def add(self, time_s: float, action: Callable[[], None], is_event: bool = False) -> None:
-        heapq.heappush(self._actions, (time_s, not is_event, next(self._numbers), action))
+    def add(self, time_s: float, item: Item, is_event: bool = False) -> None:
+        self._added += 1
+        heapq.heappush(self._items, (time_s, not is_event, self._added, item))
 
-    def do_next(self) -> None:
-        heapq.heappop(self._actions)[-1]()
+    def pop(self) -> Item:
+        return heapq.heappop(self._items)[-1]

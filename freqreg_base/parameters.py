@@ -4,10 +4,13 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Annotated, Any, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Discriminator
+from pydantic import BaseModel, ConfigDict, Discriminator, ValidationInfo, field_validator
 
 # Tables whose keys are the names of another program's variables, so that "kind" is just one.
 BY_FOREIGN_NAMES = ("inputs", "parameters")
+# For any number whose own range is wider, by the unit that ends its key.
+LARGEST_BY_UNIT = dict.fromkeys(("a", "v", "mw", "mvar", "mva"), 1e7)
+LARGEST_SIZE = 1e10
 
 
 class Parameters(BaseModel):
@@ -15,6 +18,28 @@ class Parameters(BaseModel):
     in its unit. Strict, so that `true` never passes for 1.0."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    @field_validator("*")
+    @classmethod
+    def _has_a_sane_size(cls, value: Any, info: ValidationInfo) -> Any:
+        largest = largest_size(info.field_name or "")
+        for number in _floats_in(value):
+            if abs(number) > largest:
+                raise ValueError(f"{number:g} is too large; the limit is {largest:g}.")
+        return value
+
+
+def largest_size(key: str) -> float:
+    """Far above real use, and far below where sums lose their digits."""
+    return LARGEST_BY_UNIT.get(key.rpartition("_")[2], LARGEST_SIZE)
+
+
+def _floats_in(value: Any) -> Iterator[float]:
+    if isinstance(value, float):
+        yield value
+    elif isinstance(value, list | dict):
+        for each in value.values() if isinstance(value, dict) else value:
+            yield from _floats_in(each)
 
 
 def by_kind(default: str) -> Discriminator:

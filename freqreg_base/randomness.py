@@ -2,6 +2,8 @@
 
 import zlib
 from collections.abc import Callable
+from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -20,14 +22,10 @@ class NormalDraws:
     """The stream's standard normal arrays of one shape. Large ones are drawn on another core."""
 
     def __init__(self, stream: np.random.Generator, shape: tuple[int, ...]) -> None:
-        self._stream, self._shape = stream, shape
-        self._next: Callable[[], Floats] = self._draw
+        self._draw = self._next = cast(Callable[[], Floats], partial(stream.standard_normal, shape))
 
     def take(self) -> Floats:
         values = self._next()
         if values.size >= _WORTH_A_CORE:
             self._next = ahead(self._draw)
         return values
-
-    def _draw(self) -> Floats:
-        return self._stream.standard_normal(self._shape)

@@ -1,7 +1,6 @@
 """Carries out a scenario's faults on one plant."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from storage_models.plant.converters import switch_converters
 from storage_models.plant.plant import Plant
 
 
-class Injection:
+class FaultInjector:
     """Checks every fault now, and puts it on `agenda`. Faults may overlap."""
 
     def __init__(
@@ -26,7 +25,7 @@ class Injection:
         links: Mapping[str, Link[Any]],
         log: Callable[[float, str], None],
     ) -> None:
-        self.agenda = Agenda()
+        self.agenda: Agenda[tuple[AnyFault, bool]] = Agenda()  # With whether it begins or ends.
         self._plant, self._monitor, self._links, self._log = plant, monitor, links, log
         self._trips: list[ClusterTrip | PcsTrip] = []
         for number, fault in faults.items():
@@ -34,7 +33,7 @@ class Injection:
 
     def plan(self, key: str, fault: AnyFault) -> None:
         self._check(key, fault)
-        self.agenda.add(fault.at_s, partial(self._begin, fault), is_event=True)
+        self.agenda.add(fault.at_s, (fault, True), is_event=True)
 
     def _check(self, key: str, fault: AnyFault) -> None:
         layout = self._plant.parameters
@@ -45,32 +44,24 @@ class Injection:
                     f"{key}.{part} = {getattr(fault, part)}: they are numbered 1 to {count}."
                 )
 
-    def _begin(self, fault: AnyFault) -> None:
+    def do_next(self) -> None:
+        time_s, (fault, begins) = self.agenda.next_s, self.agenda.pop()
         values = fault.model_dump(
             exclude={"kind", "at_s", "plant", "duration_s"}, exclude_none=True
         )
         what = f"{fault.kind} ({', '.join(f'{key} {value}' for key, value in values.items())})"
-        self._log(fault.at_s, f"The fault {what} begins.")
+        self._log(time_s, f"The fault {what} {'begins' if begins else 'ends'}.")
         if isinstance(fault, WeakCell):
             cell = (fault.pack - 1) * self._plant.parameters.cells_per_pack + fault.cell - 1
             self._plant.weaken(
                 fault.cluster - 1, cell, fault.capacity_factor, fault.resistance_factor
             )
             return
-        lists = self._lists_for(fault)
-        for active in lists:
-            active.append(fault)
+        for active in self._lists_for(fault):
+            (active.append if begins else active.remove)(fault)
         self._switch(fault)
-
-        def end(end_s: float) -> None:
-            self._log(end_s, f"The fault {what} ends.")
-            for active in lists:
-                active.remove(fault)
-            self._switch(fault)
-
-        if fault.duration_s:
-            end_s = round(fault.at_s + fault.duration_s, 9)
-            self.agenda.add(end_s, partial(end, end_s))
+        if begins and fault.duration_s:
+            self.agenda.add(round(fault.at_s + fault.duration_s, 9), (fault, False))
 
     def _lists_for(
         self, fault: SensorFault | LinkFault | ClusterTrip | PcsTrip

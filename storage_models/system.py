@@ -13,8 +13,8 @@ from freqreg_base.randomness import random_stream
 from freqreg_base.signals import TIME_TOLERANCE_S
 from storage_models.cells.data_sheet import load_cell
 from storage_models.estimation.parameters import EstimatorParameters
+from storage_models.fault_injector import FaultInjector
 from storage_models.faults import AnyFault
-from storage_models.injection import Injection
 from storage_models.link import Link
 from storage_models.monitoring import SAMPLE_INTERVAL_S, Monitor
 from storage_models.plant.parameters import LEVELS, PlantParameters
@@ -62,13 +62,13 @@ class StorageSystem:
         self._errors, self._online_weights = self._worst_errors(), self._weigh_clusters()
         self._report()
         self._commands = Link(0.0, random_stream(seed, "command link"))
-        self._statuses = Link(self._status, random_stream(seed, "status link"))
+        self._statuses = Link((self._status, 0.0), random_stream(seed, "status link"))
         faults = events if isinstance(events, Mapping) else dict(enumerate(events))
         links: dict[str, Link[Any]] = {"command": self._commands, "status": self._statuses}
-        self._injection = Injection(
+        self._faults = FaultInjector(
             faults, self._plant, self._monitor, links, log or (lambda *_: None)
         )
-        self._agenda = self._injection.agenda
+        self._agenda = self._faults.agenda
         # The last step's parts before its final one: each one's share, with the PCS's records.
         self._earlier_parts: list[tuple[float, Records]] = []
 
@@ -76,7 +76,7 @@ class StorageSystem:
         """Plan a fault for now or later. Messages call it `key`."""
         if event.at_s < self.time_s - TIME_TOLERANCE_S:
             raise InputError(f"{key}.at_s = {event.at_s:g}: the plant is at {self.time_s:g} s.")
-        self._injection.plan(key, event)
+        self._faults.plan(key, event)
 
     def step(self, step_s: float, command_mw: float) -> float:
         """Follow a command for `step_s`. Returns the mean AC power in MW, discharge positive."""
@@ -110,8 +110,8 @@ class StorageSystem:
                 self._errors = self._worst_errors()
                 self._report()
                 self._next_sample_s += SAMPLE_INTERVAL_S
-        self._statuses.send(self.time_s, self._status)
         self._power_mw, self.reactive_mvar = energy_mj / step_s, reactive_mvar_s / step_s
+        self._statuses.send(self.time_s, (self._status, self._power_mw))
         return self._power_mw
 
     def signals(self) -> dict[str, float]:
@@ -120,7 +120,11 @@ class StorageSystem:
 
     def status(self) -> dict[str, float]:
         """What a controller knows through the link. SOC and SOH are of the clusters online."""
-        return self._statuses.receive(self.time_s)
+        return self._statuses.receive(self.time_s)[0]
+
+    def reported_power_mw(self) -> float:
+        """A step's mean power, as a controller knows it through the link."""
+        return self._statuses.receive(self.time_s)[1]
 
     def true_status(self) -> dict[str, float]:
         """The same as an ideal observer would have it."""
@@ -193,7 +197,7 @@ class StorageSystem:
 
     def _do_what_is_due(self) -> None:
         while self._agenda.next_s < self.time_s + TIME_TOLERANCE_S:
-            self._agenda.do_next()
+            self._faults.do_next()
             self._online_weights = self._weigh_clusters()
             self._report()
 

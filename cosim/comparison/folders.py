@@ -25,8 +25,8 @@ def compare(
     from cosim.comparison.page import write_comparison
 
     members = members_of([*runs])
-    folder = claim(None if out is None else Path(out), "comparison", "report.html")
-    return write_comparison(members, folder.resolve(), pdf, "Comparison", "", [])
+    with claim(None if out is None else Path(out), "comparison") as folder:
+        return write_comparison(members, folder.resolve(), pdf, "Comparison", "", [])
 
 
 def open_folder(source: Source) -> Result | Sweep:

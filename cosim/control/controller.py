@@ -26,7 +26,7 @@ class Observation:
     soc: float
     soc_sigma: float
     soh: float
-    power_mw: float  # Delivered over the step that has just ended.
+    power_mw: float  # Delivered over the step that has just ended, as the link reports it.
     max_discharge_mw: float
     max_charge_mw: float  # Positive, like `max_discharge_mw`.
     rated_power_mw: float

@@ -19,8 +19,10 @@ class Droop(Controller):
 
     model_config = ConfigDict(strict=True)
 
-    gain_mw_per_hz: float = Field(100.0, ge=0, description="Power for each Hz beyond the band.")
-    dead_band_hz: float = Field(0.033, ge=0, description="Half the width of the dead band.")
+    gain_mw_per_hz: float = Field(
+        100.0, ge=0, le=1e10, description="Power for each Hz beyond the band."
+    )
+    dead_band_hz: float = Field(0.033, ge=0, le=60, description="Half the width of the dead band.")
 
     def step(self, obs: Observation) -> float:
         return within_rating(self.droop_mw(obs) + obs.regulation_mw, obs)
@@ -33,7 +35,9 @@ class Droop(Controller):
 class VirtualInertia(Droop):
     """Droop, and power against the frequency's rate of change, whatever the SOC."""
 
-    inertia_mw_s_per_hz: float = Field(10.0, ge=0, description="Power for each Hz/s of RoCoF.")
+    inertia_mw_s_per_hz: float = Field(
+        10.0, ge=0, le=1e10, description="Power for each Hz/s of RoCoF."
+    )
 
     def step(self, obs: Observation) -> float:
         inertia_mw = -self.inertia_mw_s_per_hz * obs.rocof_hz_per_s

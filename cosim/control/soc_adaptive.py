@@ -19,7 +19,10 @@ class SocAdaptive(VirtualInertia):
         0.5, ge=0, le=1, description="Share of the gains left at SOH 0; linear up to SOH 1."
     )
     recovery_mw: float = Field(
-        2.0, ge=0, description="Recovery power at soc_min and soc_max; none from low to high."
+        2.0,
+        ge=0,
+        le=1e7,
+        description="Recovery power at soc_min and soc_max; none from low to high.",
     )
 
     @model_validator(mode="after")
@@ -55,7 +58,9 @@ class SocAdaptive(VirtualInertia):
 class Cautious(SocAdaptive):
     """soc_adaptive, for the worst SOC that the estimate's uncertainty allows."""
 
-    sigmas: float = Field(2.0, ge=0, description="How many sigmas the SOC may be off, either way.")
+    sigmas: float = Field(
+        2.0, ge=0, le=1e3, description="How many sigmas the SOC may be off, either way."
+    )
 
     def _doubt(self, obs: Observation) -> float:
         return self.sigmas * obs.soc_sigma

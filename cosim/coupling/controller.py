@@ -98,6 +98,11 @@ class ControllerEntity(Entity):
     def warnings(self) -> list[str]:
         return self.controller.warnings() if isinstance(self.controller, External) else []
 
+    def notes(self) -> list[str]:
+        if isinstance(self.controller, Service):
+            return [*self.controller.notes(self._ratings["rated_power_mw"])]
+        return []
+
     def plain_fields(self) -> dict[str, Any]:
         """The controller's with their defaults, as far as TOML can hold them."""
         fields = {}
@@ -123,7 +128,6 @@ class ControllerEntity(Entity):
             frequency_hz=frequency_hz,
             frequency_deviation_hz=frequency_hz - self._nominal_hz,
             rocof_hz_per_s=self._rocof_hz_per_s(inputs, frequency_hz),
-            power_mw=self.number(inputs, self.eid, "P[MW]"),
             **self._ratings,
             **request,
             **self._status(inputs),
@@ -179,7 +183,7 @@ class ControllerEntity(Entity):
         status: dict[str, float] = {}
         if "status" in inputs[self.eid] or not self._single_parts:
             status = self.value(inputs, self.eid, "status")
-            if not (isinstance(status, dict) and status.keys() == _STATUS_KEYS):
+            if not (isinstance(status, dict) and status.keys() - {"power_mw"} == _STATUS_KEYS):
                 raise self.refusal(self.eid, "needs the status of a Storage", [status])
             status = status.copy()
             if (identity := str(status.pop("plant"))) != self._identity:
@@ -193,4 +197,11 @@ class ControllerEntity(Entity):
                 form = "a size" if attribute.startswith("P") else "a fraction"
                 raise self.refusal(self.eid, f"needs {attribute} as {form}", [value])
             status[STATUS[attribute]] = value
+        # The plant's own P[MW] is the truth at its bus. Its status has what came through the link.
+        sources = inputs[self.eid]
+        if "power_mw" not in status or (
+            self.is_fed(inputs, self.eid, "P[MW]")
+            and sources["P[MW]"].keys() != sources["status"].keys()
+        ):
+            status["power_mw"] = self.number(inputs, self.eid, "P[MW]")
         return status

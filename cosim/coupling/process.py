@@ -3,10 +3,12 @@
 import asyncio
 import multiprocessing
 import select
+import signal
 import socket
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from ctypes import c_bool
 from typing import Any
 
 import cosim
@@ -14,6 +16,7 @@ from freqreg_base.errors import InputError, SimulationError, suggest
 
 _KINDS = ("grid", "storage", "controller")
 _LENGTH_BYTES, _CHUNK_BYTES = 4, 2**16
+_NEXT_REQUEST_S = 2.0
 
 
 def serve(kind: str, address: str, listen: bool) -> None:
@@ -47,6 +50,10 @@ class _StepError(BaseException):
     """Passes mosaik's handler. Told of an exception, the world would return as if it were done."""
 
 
+class _LineDownError(Exception):
+    """The connection to the relay has ended."""
+
+
 async def _answer(simulator: Any, connection: socket.socket) -> None:
     from mosaik_api_v3 import run_simulator
     from mosaik_api_v3.connection import Channel, EndOfRequests
@@ -59,7 +66,7 @@ async def _answer(simulator: Any, connection: socket.socket) -> None:
     except _StepError as failure:
         raise failure.args[0] from None
     except (EndOfRequests, ConnectionError):
-        raise SimulationError("mosaik has gone away.") from None
+        raise _LineDownError from None
     finally:
         with suppress(ConnectionError):
             await channel.close()
@@ -77,41 +84,58 @@ def _fatal(method: Callable[..., Any]) -> Callable[..., Any]:
 
 @contextmanager
 def _relayed(connection: socket.socket, kind: str) -> Iterator[socket.socket]:
-    """A stand-in for the connection, behind a small process that outlives this one."""
+    """A stand-in for the connection, behind a small process. Either hangs up if the other dies."""
     ours, theirs = socket.socketpair()
-    relay = multiprocessing.get_context("spawn").Process(
-        target=_relay, args=(connection, theirs, kind), daemon=True
-    )
+    context = multiprocessing.get_context("spawn")
+    is_awaited = context.RawValue(c_bool, False)
+    relay = context.Process(target=_relay, args=(connection, theirs, kind, is_awaited), daemon=True)
     with ours:
         with theirs:
             relay.start()
         try:
             yield ours
+        except _LineDownError:
+            relay.join()
+            if not relay.exitcode:
+                raise SimulationError("mosaik has gone away.") from None
+            # The flag lags a sent answer by a moment. Then the next request tells for sure.
+            select.select([connection], [], [], _NEXT_REQUEST_S if is_awaited.value else None)
+            _hang_up(connection, f"the relay process of the {kind} simulator")
+            raise SimulationError(f"The {kind} simulator cannot go on without it.") from None
         finally:
             relay.kill()
             relay.join()
 
 
-def _relay(world: socket.socket, simulator: socket.socket, kind: str) -> None:
+def _relay(world: socket.socket, simulator: socket.socket, kind: str, is_awaited: c_bool) -> None:
     """mosaik notices a closed connection only while it awaits an answer; else it hangs for ever.
 
     Only one who passes on every message knows for sure when that is.
     """
-    with suppress(OSError, KeyboardInterrupt), world, simulator:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the simulator to answer.
+    with suppress(OSError), world, simulator:
         world.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        while request := _next_message(world):
+        while world.recv(1, socket.MSG_PEEK):
+            is_awaited.value = True
+            if not (request := _next_message(world)):
+                return
             with suppress(ConnectionError):
                 simulator.sendall(request)
             if not (answer := _next_message(simulator)):
                 break
             world.sendall(answer)
-        if not request or b'["stop"' in request:
+            is_awaited.value = False
+        if not is_awaited.value or b'["stop"' in request:
             return
         if parent := multiprocessing.parent_process():
             parent.join()  # If it can still name a cause, it ends this process first.
-        if select.select([world], [], [], 0)[0]:
-            return  # The world has stopped, and ended it in mid-step.
-        print(f"Error: the process of the {kind} simulator has died.", file=sys.stderr, flush=True)
+        if not select.select([world], [], [], 0)[0]:  # Else the world has ended it in mid-step.
+            _hang_up(world, f"the process of the {kind} simulator")
+
+
+def _hang_up(world: socket.socket, what: str) -> None:
+    print(f"Error: {what} has died.", file=sys.stderr, flush=True)
+    with suppress(OSError):
         world.shutdown(socket.SHUT_WR)
         while world.recv(_CHUNK_BYTES):  # Unread bytes would turn the close into a reset.
             pass

@@ -4,7 +4,7 @@ It taps them directly. As a fourth simulator it would add half to mosaik's cost 
 """
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from cosim.coupling.entity import Tap
 from cosim.results.detail import Details
@@ -15,19 +15,18 @@ Sink = Callable[[dict[str, float], Details], None]
 class Recorder:
     """Gives `sink` a row once every source has reached its tick, with columns in their order."""
 
-    def __init__(self, sources: Sequence[str], step_s: float, detail_ticks: int) -> None:
+    def __init__(self, step_s: float, detail_ticks: int) -> None:
         self.sink: Sink | None = None
-        self._waiting: dict[str, deque[tuple[dict[str, float], Details]]] = {
-            source: deque() for source in sources
-        }
+        self._waiting: list[deque[tuple[dict[str, float], Details]]] = []
         self._step_s = step_s
         self._detail_ticks = detail_ticks
         self._rows = 0
         self._last_row: dict[str, float] = {}
 
-    def tap(self, source: str, prefix: str = "") -> Tap:
-        """`prefix` goes before each of the source's names."""
-        waiting = self._waiting[source]
+    def tap(self, prefix: str = "") -> Tap:
+        """For one more source. `prefix` goes before each of its names."""
+        self._waiting.append(deque())
+        waiting = self._waiting[-1]
 
         def take(
             signals: dict[str, float], details: Callable[[], Details], snapshots: Details
@@ -38,7 +37,7 @@ class Recorder:
                 signals = {prefix + name: value for name, value in signals.items()}
                 found = {prefix + name: values for name, values in found.items()}
             waiting.append((signals, found))
-            if self.sink and all(self._waiting.values()):
+            if self.sink and all(reversed(self._waiting)):
                 self.sink(*self._next_row())
 
         return take
@@ -47,7 +46,7 @@ class Recorder:
         # Filling a copy is faster than growing a new one. The columns never change.
         row, all_details = self._last_row.copy(), {}
         row["time_s"] = round(self._rows * self._step_s, 9)
-        for waiting in self._waiting.values():
+        for waiting in self._waiting:
             signals, details = waiting.popleft()
             row.update(signals)
             all_details.update(details)

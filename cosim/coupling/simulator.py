@@ -52,7 +52,8 @@ class EntitySimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
             raise
 
     def finalize(self) -> None:
-        entities, self._entities = self._entities, []
+        # mosaik's objects refer to each other, and would keep the models until a collection.
+        entities, self._entities, self._outputs = self._entities, [], {}
         with ExitStack() as stack:
             for entity in entities:
                 stack.callback(entity.close)
@@ -87,10 +88,9 @@ class EntitySimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
 class Hosted(EntitySimulator):
     """For our own world, which makes each entity itself and keeps hold of it."""
 
-    def init(self, sid: str, time_resolution: float = 1.0, entity: Any = None) -> Any:
-        self._entity = entity
-        self._declare(entity.MODELS, [])
+    def init(self, sid: str, time_resolution: float = 1.0, models: Any = None) -> Any:
+        self._declare(models, ["entity"])
         return super().init(sid, time_resolution)
 
-    def create(self, _num: int, _model: str) -> list[dict[str, Any]]:
-        return [self._add(self._entity)]
+    def create(self, _num: int, _model: str, entity: Entity) -> list[dict[str, Any]]:
+        return [self._add(entity)]

@@ -65,8 +65,8 @@ class StorageEntity(Entity):
         )
         self._identity = identity_of(tables)
         self._last_status: dict[str, float] | None = None
-        is_ideal = tables.controller.feedback == "ideal"
-        self._status = self.system.true_status if is_ideal else self.system.status
+        self._is_ideal = tables.controller.feedback == "ideal"
+        self._status = self.system.true_status if self._is_ideal else self.system.status
         counts = {"PCS": tables.storage.pcs_count, "Cluster": tables.storage.layout[0]}
         self._children = {
             model: [f"{eid}-{model}-{number + 1}" for number in range(count)]
@@ -101,10 +101,11 @@ class StorageEntity(Entity):
         if status is not self._last_status:  # It stays for a second, unless it is ideal.
             self._last_status = status
             self._parts = {attribute: status[name] for attribute, name in STATUS.items()}
+        reported_mw = power_mw if self._is_ideal else self.system.reported_power_mw()
         return {
             "P[MW]": float(power_mw),
             "Q[MVar]": self.system.reactive_mvar,
-            "status": status | {"plant": self._identity},
+            "status": status | {"plant": self._identity, "power_mw": float(reported_mw)},
             "signals": signals,
             "SOC_true": signals["soc_true"],
             "SOH_true": signals["soh_true"],

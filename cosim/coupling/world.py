@@ -51,11 +51,8 @@ class Loop:
         scenario = scenario.for_cells()
         plants = scenario.running_plants
         self._closed = bool(plants) and scenario.grid.kind != "replay"
-        self._recorder = Recorder(
-            ["Grid", *(f"{part}-{name}" for name in plants for part in ("Controller", "Storage"))],
-            scenario.step_s,
-            scenario.steps_in(scenario.detail_step_s),
-        )
+        self._recorder = Recorder(scenario.step_s, scenario.steps_in(scenario.detail_step_s))
+        self._hosts: dict[str, Any] = {}
         self.events: list[dict[str, Any]] = []
         self.notes_on_files: list[str] = []
         self.controller_fields: dict[str, dict[str, Any]] = {}
@@ -67,7 +64,7 @@ class Loop:
                 with errors_of(name):
                     build_controller(plant.controller.kind, plant.controller.own_fields)
 
-        self._grid = GridEntity(scenario, scenario.step_s, log=self._log)
+        self._grid = GridEntity(scenario, scenario.step_s, log=partial(_log, self.events))
         self.topology = self._grid.topology
         if isinstance(self._grid.grid, PhasorGrid):
             completed = self._grid.grid.parameters
@@ -90,7 +87,10 @@ class Loop:
         self._recorder.sink, self._grid.before_step = sink, before_tick
         ticks = self.scenario.steps_in(self.scenario.duration_s) + 1
         # Lazy stepping keeps a simulator from running ahead. A closed loop does that for free.
-        self._world.run(until=ticks, print_progress=False, lazy_stepping=not self._closed)
+        try:
+            self._world.run(until=ticks, print_progress=False, lazy_stepping=not self._closed)
+        finally:  # Both refer to this loop, which would then stay in memory.
+            self._recorder.sink = self._grid.before_step = None
 
     def add_event(self, event: ScenarioEvent) -> None:
         """From `before_tick`. It joins `scenario`, and acts as if it had stood there all along."""
@@ -111,9 +111,9 @@ class Loop:
 
     def _add_plant(self, name: str, connection: Any) -> None:
         world, scenario, step_s = self._world, self.scenario, self.scenario.step_s
-        log = partial(self._log, about=about_plant(name))
+        log = partial(_log, self.events, about=about_plant(name))
         control = self.controllers[name] = ControllerEntity(
-            "Controller",
+            f"{prefix_of(name)}Controller",
             scenario,
             name,
             step_s,
@@ -130,13 +130,15 @@ class Loop:
             )
         if control.signal:
             self._take_sources({"regulation.signal": control.signal.source})
-        self.plants[name] = StorageEntity("Storage", scenario, name, step_s, log=log)
+        self.plants[name] = StorageEntity(
+            f"{prefix_of(name)}Storage", scenario, name, step_s, log=log
+        )
         plant = self._start(self.plants[name], name)
         measured = ["f[Hz]", "RoCoF[Hz/s]", *["P_reg[MW]"] * control.in_agc]
         world.connect(connection, controller, *measured)
         world.connect(controller, plant, "P_set[MW]")
         delayed = {"time_shifted": True, **plant.extra_info}
-        world.connect(plant, controller, "P[MW]", "status", **delayed)
+        world.connect(plant, controller, "status", **delayed)
         if self._closed:
             world.connect(plant, connection, ("P[MW]", "P_gen[MW]"), **delayed)
             if scenario.all_plants[name].storage.converters.reactive_mvar:
@@ -153,13 +155,17 @@ class Loop:
                 )
             self.notes_on_files.append(f"Read {note}")
 
-    def _start(self, entity: Entity, of_plant: str | None = None) -> Any:
-        source = entity.eid if of_plant is None else f"{entity.eid}-{of_plant}"
-        entity.tap = self._recorder.tap(source, prefix_of(of_plant or MAIN_PLANT))
-        return getattr(self._world.start("Hosted", sim_id=source, entity=entity), entity.eid)()
+    def _start(self, entity: Entity, plant: str = MAIN_PLANT) -> Any:
+        """One simulator hosts all of a model: mosaik's step costs the square of their count."""
+        entity.tap = self._recorder.tap(prefix_of(plant))
+        model = entity.models[entity.eid]
+        if model not in self._hosts:
+            self._hosts[model] = self._world.start("Hosted", sim_id=model, models=entity.MODELS)
+        return getattr(self._hosts[model], model)(entity=entity)
 
-    def _log(self, time_s: float, sentence: str, about: str = "") -> None:
-        self.events.append({"time_s": time_s, "what": about + sentence})
+
+def _log(events: list[dict[str, Any]], time_s: float, sentence: str, about: str = "") -> None:
+    events.append({"time_s": time_s, "what": about + sentence})
 
 
 @contextmanager

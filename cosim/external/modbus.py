@@ -32,10 +32,13 @@ class Modbus(External):
         "realtime", description='"realtime" follows the clock; "lockstep" waits for each answer.'
     )
     watchdog_s: float = Field(
-        1.0, gt=0, description="Wall time without a set-point after which it becomes zero."
+        1.0, gt=0, le=1e10, description="Wall time without a set-point after which it becomes zero."
     )
     wait_s: float = Field(
-        60.0, gt=0, description="Wall time for a client to join; in lock-step, also to come back."
+        60.0,
+        gt=0,
+        le=1e10,
+        description="Wall time for a client to join; in lock-step, also to come back.",
     )
     word_order: WordOrder = Field(
         "high_first", description='Of two registers that make a value: "high_first" or "low_first".'

@@ -9,6 +9,8 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from pymodbus.constants import ExcCodes
+from pymodbus.pdu import ExceptionResponse, ModbusPDU
+from pymodbus.pdu.register_message import ReadWriteMultipleRegistersRequest
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
@@ -16,7 +18,9 @@ from cosim.external import registers
 from cosim.external.registers import State, WordOrder
 from freqreg_base.errors import InputError
 
-_READS, _WRITES = (3, 4), (16, 23)
+_READS, _WRITES, _WRITE_ONE = (3, 4), (16, 23), 6
+_OTHER_WRITES = (5, 15, 21, 22)
+_DIAGNOSTICS = (7, 8, 11, 12, 17, 43)  # pymodbus answers them; they touch no register.
 _HELD_READ_S = 0.05
 _FAREWELL_S = 3.0
 
@@ -24,6 +28,16 @@ _FAREWELL_S = 3.0
 class SetPoint(NamedTuple):
     power_mw: float
     step: int  # That it answers; without a number, that which was shown when it came.
+
+
+class _Refused(ExceptionResponse):
+    """Takes a request's place, so that no part of it is carried out."""
+
+    def __init__(self, request: ModbusPDU, code: ExcCodes) -> None:
+        super().__init__(request.function_code, code, request.dev_id, request.transaction_id)
+
+    async def datastore_update(self, *_: Any, **__: Any) -> ModbusPDU:
+        return self
 
 
 class Server:
@@ -94,7 +108,9 @@ class Server:
             SimData(registers.SET_POINT, count=registers.END - registers.SET_POINT, datatype=words),
         ]
         device = SimDevice(0, blocks, action=self._access)  # 0 answers to any unit number.
-        self._server = ModbusTcpServer(device, address=(host, port), trace_connect=self._count)
+        self._server = ModbusTcpServer(
+            device, address=(host, port), trace_connect=self._count, trace_pdu=self._screen
+        )
         await self._server.serve_forever(background=True)
 
     async def _stop(self) -> None:
@@ -108,16 +124,32 @@ class Server:
     def _count(self, connected: bool) -> None:
         self._clients += 1 if connected else -1
 
+    def _screen(self, is_answer: bool, pdu: ModbusPDU) -> ModbusPDU:
+        if is_answer:
+            return pdu
+        if pdu.function_code not in (*_READS, *_WRITES, _WRITE_ONE, *_DIAGNOSTICS):
+            if pdu.function_code in _OTHER_WRITES:
+                self._refuse(f"it had function {pdu.function_code}, and not 16 or 23")
+            return _Refused(pdu, ExcCodes.ILLEGAL_FUNCTION)
+        # pymodbus would write first, and only then find that it cannot read.
+        if isinstance(pdu, ReadWriteMultipleRegistersRequest) and not registers.exist(
+            pdu.read_address, pdu.read_count
+        ):
+            self._refuse(f"it also read {pdu.read_count} register(s) from {pdu.read_address}")
+            return _Refused(pdu, ExcCodes.ILLEGAL_ADDRESS)
+        return pdu
+
+    def _refuse(self, reason: str) -> None:
+        self.refused, self.last_refusal = self.refused + 1, reason
+
     async def _access(
         self, function: int, _first: int, address: int, _count: int, table: list[int], written: Any
     ) -> ExcCodes | None:
         if written is not None:
             if refusal := self._accept(function, address, written):
-                self.refused, self.last_refusal = self.refused + 1, refusal
+                self._refuse(refusal)
                 return ExcCodes.ILLEGAL_VALUE
             return None
-        if function not in (*_READS, *_WRITES):
-            return ExcCodes.ILLEGAL_FUNCTION
         if address < registers.READABLE:
             await self._await_a_new_step()
             step, words = self._shown

@@ -54,6 +54,10 @@ def from_words(code: str, words: Sequence[int], order: WordOrder) -> float:
     return float(struct.unpack(end + code, struct.pack(f"{end}2H", *words))[0])
 
 
+def exist(address: int, count: int) -> bool:
+    return address + count <= (READABLE if address < SET_POINT else END)
+
+
 def observed_words(obs: Observation, order: WordOrder) -> list[int]:
     return to_words("f", [getattr(obs, name) for name in OBSERVED_FIELDS], order)
 

@@ -1,14 +1,19 @@
-"""`detail.nc`: values by bus, PCS, cluster, pack and cell."""
+"""`detail.nc`: values by bus, PCS, cluster, pack and cell.
+
+It is NetCDF-4, written as plain HDF5. The libraries for NetCDF go through all earlier variables for
+each new one, which takes hours with many plants.
+"""
 
 import io
+import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import closing, nullcontext
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import h5netcdf
 import h5py
 import numpy as np
 
@@ -23,6 +28,8 @@ if TYPE_CHECKING:
 _UNITS = {"v": "V", "a": "A", "ah": "A h", "mw": "MW", "mvar": "Mvar", "deg": "degree", "c": "degC"}
 _LAYOUT = ("cluster", "pack", "cell")
 _CHUNK_VALUES = 8192
+# As HDF5's specification of dimension scales has it.
+_BACK_LINK = np.dtype([("dataset", h5py.ref_dtype), ("dimension", np.uint32)], align=True)
 
 # By group, then by quantity. Groups by pack and by cell have several dimensions, and each a time
 # axis of its own.
@@ -39,8 +46,8 @@ class DetailWriter:
         self._labels = labels
         self._declared: set[str] = set()
         self._pending: dict[str, list[tuple[float, Details]]] = defaultdict(list)
-        with h5netcdf.File(empty := io.BytesIO(), "w") as file:
-            _declare_time(file, "time_s")
+        with h5py.File(empty := io.BytesIO(), "w", track_order=True) as file:
+            _declare_dimension(file, "time_s", 0, None)
         write_whole(path, lambda part: part.write_bytes(empty.getvalue()))
 
     def add(self, time_s: float, details: Details) -> None:
@@ -56,50 +63,88 @@ class DetailWriter:
         """If the file cannot be opened, the values wait for the next call."""
         if not self._pending:
             return
-        with changing(self._path) as content:
-            if new := [axis for axis in self._pending if axis not in self._declared]:
-                with h5netcdf.File(content, "r+") as file:
-                    for axis in new:
-                        if axis not in file.dimensions:
-                            _declare_time(file, axis)
-                        self._declare(file, axis, self._pending[axis][0][1])
-            with h5py.File(content, "r+") as file:  # h5netcdf appends far slower.
-                for axis, entries in self._pending.items():
-                    _append(file[axis], [time_s for time_s, _ in entries])
-                    for group, quantities in entries[0][1].items():
-                        for name in quantities:
-                            rows = [each[group][name] for _, each in entries]
-                            _append(file[f"{group}_{name}"], rows)
+        new = {
+            axis: each[0][1] for axis, each in self._pending.items() if axis not in self._declared
+        }
+        with changing(self._path) as content, h5py.File(content, "r+") as file:
+            self._declare_dimensions(file, new)
+            _declare_variables(file, new)
+            for axis, entries in self._pending.items():
+                _append(file[axis], [time_s for time_s, _ in entries])
+                for group, quantities in entries[0][1].items():
+                    for name in quantities:
+                        rows = [each[group][name] for _, each in entries]
+                        _append(file[f"{group}_{name}"], rows)
         self._declared.update(new)
         self._pending, self.pending_bytes = defaultdict(list), 0
 
-    def _declare(self, file: h5netcdf.File, axis: str, details: Details) -> None:
-        for group, quantities in details.items():
-            first = next(iter(quantities.values()))
-            prefix = group.removesuffix(_LAYOUT[first.ndim - 1])
-            dimensions = (
-                [group] if first.ndim == 1 else [prefix + name for name in _LAYOUT[: first.ndim]]
-            )
-            for dimension, size in zip(dimensions, first.shape, strict=True):
-                if dimension not in file.dimensions:
-                    self._declare_dimension(file, dimension, size)
-            chunks = (min(max(_CHUNK_VALUES // first.size, 1), 64), *first.shape)
-            # Single precision holds a microvolt, and halves what is by far the largest part.
-            kind = np.float32 if first.ndim == len(_LAYOUT) else np.float64
-            for name in quantities:
-                variable = file.create_variable(
-                    f"{group}_{name}", (axis, *dimensions), kind, chunks=chunks
-                )
-                variable.attrs["units"] = _UNITS.get(name.rpartition("_")[2], "1")
+    def _declare_dimensions(self, file: h5py.File, by_axis: Mapping[str, Details]) -> None:
+        labels: dict[str, Sequence[int | str] | None] = {}
+        for axis, details in by_axis.items():
+            labels[axis] = None
+            for group, quantities in details.items():
+                for name, size in _dimensions_of(group, quantities).items():
+                    labels[name] = self._labels.get(name, range(1, size + 1))
+        numbers = count(sum(each.is_scale for each in file.values()) if labels else 0)
+        for name, each in labels.items():
+            if name not in file:
+                _declare_dimension(file, name, next(numbers), each)
 
-    def _declare_dimension(self, file: h5netcdf.File, dimension: str, size: int) -> None:
-        file.dimensions[dimension] = size
-        labels = self._labels.get(dimension, range(1, size + 1))
-        if all(isinstance(label, int) for label in labels):
-            file.create_variable(dimension, (dimension,), data=np.array(labels, dtype=np.int64))
-        else:
-            texts = np.array([str(label) for label in labels], dtype=object)
-            file.create_variable(dimension, (dimension,), h5py.string_dtype(), data=texts)
+
+def _declare_dimension(
+    file: h5py.File, name: str, number: int, labels: Sequence[int | str] | None
+) -> None:
+    """Without labels, it is a time that grows."""
+    if labels is None:
+        scale = file.create_dataset(
+            name, (0,), float, maxshape=(None,), chunks=(1024,), track_order=True
+        )
+        scale.attrs["units"] = "s"
+    elif all(isinstance(label, int) for label in labels):
+        scale = file.create_dataset(name, data=np.array(labels, np.int64), track_order=True)
+    else:
+        texts = np.array([str(label) for label in labels], h5py.string_dtype())
+        scale = file.create_dataset(name, data=texts, track_order=True)
+    scale.make_scale(name)
+    scale.attrs["_Netcdf4Dimid"] = np.int32(number)
+
+
+def _dimensions_of(group: str, quantities: Mapping[str, Floats]) -> dict[str, int]:
+    shape = next(iter(quantities.values())).shape
+    prefix = group.removesuffix(_LAYOUT[len(shape) - 1])
+    names = [group] if len(shape) == 1 else [prefix + name for name in _LAYOUT[: len(shape)]]
+    return dict(zip(names, shape, strict=True))
+
+
+def _declare_variables(file: h5py.File, by_axis: Mapping[str, Details]) -> None:
+    """Each variable links to its dimensions, and each dimension back to all its variables."""
+    users: dict[str, list[tuple[h5py.Reference, int]]] = defaultdict(list)
+    for axis, details in by_axis.items():
+        for group, quantities in details.items():
+            sizes = _dimensions_of(group, quantities)
+            shape, scales = (*sizes.values(),), [file[each] for each in (axis, *sizes)]
+            links = np.empty(len(scales), h5py.vlen_dtype(h5py.ref_dtype))
+            for position, scale in enumerate(scales):
+                links[position] = np.array([scale.ref], h5py.ref_dtype)
+            numbers = np.array([scale.attrs["_Netcdf4Dimid"] for scale in scales], np.int32)
+            for name in quantities:
+                variable = file.create_dataset(
+                    f"{group}_{name}",
+                    (0, *shape),
+                    # Single precision holds a microvolt, and halves by far the largest part.
+                    np.float32 if len(shape) == len(_LAYOUT) else np.float64,
+                    maxshape=(None, *shape),
+                    chunks=(min(max(_CHUNK_VALUES // math.prod(shape), 1), 64), *shape),
+                    track_order=True,
+                )
+                variable.attrs.update(DIMENSION_LIST=links, _Netcdf4Coordinates=numbers)
+                variable.attrs["units"] = _UNITS.get(name.rpartition("_")[2], "1")
+                for position, dimension in enumerate((axis, *sizes)):
+                    users[dimension].append((variable.ref, position))
+    for dimension, added in users.items():
+        attributes = file[dimension].attrs
+        earlier = [(*each,) for each in attributes.pop("REFERENCE_LIST", [])]
+        attributes["REFERENCE_LIST"] = np.array(earlier + added, _BACK_LINK)
 
 
 def read_detail(path: Path, wanted: str = "") -> "xarray.Dataset":
@@ -123,8 +168,3 @@ def _append(dataset: h5py.Dataset, rows: Sequence[Floats | float]) -> None:
     start = len(dataset)
     dataset.resize(start + len(rows), axis=0)
     dataset[start:] = np.array(rows)
-
-
-def _declare_time(file: h5netcdf.File, axis: str) -> None:
-    file.dimensions[axis] = None
-    file.create_variable(axis, (axis,), float).attrs["units"] = "s"

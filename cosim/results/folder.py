@@ -5,14 +5,20 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
 from typing import TypeVar
 
+import filelock
+
 from freqreg_base.errors import InputError
 
 Made = TypeVar("Made")
+
+_CLAIM = "starting.lock"
+_LAST_TO_BE_WRITTEN = ("summary.json", "report.html")
 
 
 def make_in(out: str | os.PathLike[str] | None, make: Callable[[Path], Made]) -> Made:
@@ -37,37 +43,70 @@ def dated_folders(name: str) -> Iterator[Path]:
 
 def check_unused(folder: Path) -> None:
     try:
-        used = folder.exists() and (not folder.is_dir() or any(folder.iterdir()))
+        is_free = _is_free(folder)
     except OSError as failure:
         raise unwritable(folder, failure) from None
-    if used:
+    if not is_free:
         raise _in_use(folder)
 
 
-def claim(folder: Path | None, name: str, first_file: str = "scenario.toml") -> Path:
-    """Make `folder`, or else a new one under `results`. Of two runs at once, one gets it."""
+@contextmanager
+def claim(folder: Path | None, name: str) -> Iterator[Path]:
+    """Make `folder`, or else a new one under `results`. Of two runs at once, one gets it.
+
+    Hold it until it opens as a result. If that never comes, the next claim gets the folder.
+    """
     try:
-        if folder is not None:
-            check_unused(folder)
-            if not _try_claim(folder / first_file):
-                raise _in_use(folder)
-            return folder
-        return next(path for path in dated_folders(name) if _try_claim(path / first_file))
+        for candidate in [folder] if folder else dated_folders(name):
+            if lock := _try_claim(candidate):
+                break
+        else:
+            raise _in_use(candidate)
     except OSError as failure:
         raise unwritable(folder or Path("results").resolve(), failure) from None
+    try:
+        yield candidate
+    finally:
+        _release(lock, candidate)
 
 
 def unwritable(folder: Path, failure: OSError) -> InputError:
     return InputError(f"Cannot write results to {folder}: {failure.strerror}.")
 
 
-def _try_claim(first_file: Path) -> bool:
-    first_file.parent.mkdir(parents=True, exist_ok=True)
+def _is_free(folder: Path) -> bool:
+    if not folder.is_dir():
+        return not folder.exists()
+    return not any(folder.iterdir()) or ((folder / _CLAIM).exists() and not _opens(folder))
+
+
+def _opens(folder: Path) -> bool:
+    return any((folder / name).exists() for name in _LAST_TO_BE_WRITTEN)
+
+
+def _try_claim(folder: Path) -> filelock.BaseFileLock | None:
+    """The system frees the lock when its process is killed."""
+    if not _is_free(folder):
+        return None
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / _CLAIM, timeout=0)
     try:
-        first_file.touch(exist_ok=False)
-    except FileExistsError:
-        return False
-    return True
+        lock.acquire()
+    except filelock.Timeout:
+        return None
+    if _opens(folder):  # Another was quicker.
+        _release(lock, folder)
+        return None
+    return lock
+
+
+def _release(lock: filelock.BaseFileLock, folder: Path) -> None:
+    lock.release()
+    with suppress(OSError):
+        if _opens(folder):
+            (folder / _CLAIM).unlink()
+        else:
+            (folder / _CLAIM).touch()  # On Windows it went with the lock.
 
 
 def _in_use(folder: Path) -> InputError:

@@ -6,6 +6,7 @@ nothing. The others go to a journal, and only then into the file.
 
 import io
 import struct
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,6 +15,7 @@ from typing import IO, Any
 from cosim.outputs import write_whole
 
 _ENTRY = struct.Struct("<QQ")  # Offset and length.
+_PAGE_BYTES = 2**14
 
 Patch = tuple[int, bytes]
 
@@ -22,8 +24,12 @@ class Patched(io.RawIOBase):
     """A file as it would be with the patches. Writing adds one."""
 
     def __init__(self, file: IO[bytes], patches: list[Patch]) -> None:
-        self.patches, self._file, self._position = patches, file, 0
+        self.patches: list[Patch] = []
+        self._by_page: dict[int, list[Patch]] = defaultdict(list)
+        self._file, self._position = file, 0
         self.size = file.seek(0, io.SEEK_END)
+        for patch in patches:
+            self._add(patch)
 
     def tell(self) -> int:
         return self._position
@@ -37,7 +43,7 @@ class Patched(io.RawIOBase):
         return self.size
 
     def write(self, content: Any) -> int:
-        self.patches.append((self._position, bytes(content)))
+        self._add((self._position, bytes(content)))
         self._position += len(self.patches[-1][1])
         self.size = max(self.size, self._position)
         return len(self.patches[-1][1])
@@ -47,11 +53,22 @@ class Patched(io.RawIOBase):
         self._position = end = max(min(start + len(view), self.size), start)
         self._file.seek(start)
         view[: end - start] = self._file.read(end - start).ljust(end - start, b"\0")
-        for offset, content in self.patches:
-            first, last = max(offset, start), min(offset + len(content), end)
-            if first < last:
-                view[first - start : last - start] = content[first - offset : last - offset]
+        for page in _pages(start, end):
+            lowest, highest = max(start, page), min(end, page + _PAGE_BYTES)
+            for offset, content in self._by_page[page]:
+                first, last = max(offset, lowest), min(offset + len(content), highest)
+                if first < last:
+                    view[first - start : last - start] = content[first - offset : last - offset]
         return end - start
+
+    def _add(self, patch: Patch) -> None:
+        self.patches.append(patch)
+        for page in _pages(patch[0], patch[0] + len(patch[1])):
+            self._by_page[page].append(patch)
+
+
+def _pages(start: int, end: int) -> range:
+    return range(start - start % _PAGE_BYTES, end, _PAGE_BYTES)
 
 
 @contextmanager

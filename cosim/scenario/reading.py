@@ -82,7 +82,8 @@ def read_study(path: Path, overrides: Mapping[str, Any] | None = None) -> Study:
     if "extends" in changes:
         raise InputError("extends cannot be overridden. Run that scenario instead.")
     for outer, inner in permutations(changes, 2):
-        if inner.startswith(f"{outer}.") and not isinstance(changes[outer], list):
+        is_whole = not isinstance(changes[outer], list | dict)
+        if is_whole and inner.startswith(f"{outer}."):
             raise InputError(f"{outer} and {inner} are both set. Keep one.")
     listed = [f"{key} = {value}" for key, value in changes.items()]
     replaced = {}
@@ -149,7 +150,7 @@ def _read_with_parents(chain: list[Path], notes: list[str]) -> dict[str, Any]:
     if parent in chain:
         circle = " -> ".join(each.name for each in [*chain, parent])
         raise InputError(f"{path}: extends goes in a circle: {circle}.")
-    if len(chain) > _DEEPEST_EXTENDS:
+    if len(chain) >= _DEEPEST_EXTENDS and parent != default:
         raise InputError(f"{chain[0]}: extends goes more than {_DEEPEST_EXTENDS} files deep.")
     inherited = _read_with_parents([*chain, parent], notes)
     if isinstance(table.get("grid"), dict) and "network" in table["grid"]:
@@ -180,7 +181,7 @@ def _leave_network(table: dict[str, Any], network: Any, notes: list[str]) -> dic
 
 def _override(parent: Any, key: str, parts: list[str], value: Any) -> Any:
     if not parts:
-        return value
+        return merge_tables(parent, {}) if isinstance(value, dict) else value
     first, *rest = parts
     if isinstance(parent, list):
         if not (first.isdecimal() and int(first) < len(parent)):
@@ -197,11 +198,12 @@ def _is_a_kind(key: str) -> bool:
 
 
 def _flatten(table: dict[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
-    """Nested tables as dotted keys, with `events[0]` as `events.0`."""
+    """Nested tables as dotted keys, with `events[0]` as `events.0`. An empty one stays."""
     pairs = []
     for name, value in table.items():
         key = prefix + re.sub(r"\[(\d+)\]", r".\1", name)
-        pairs += _flatten(value, f"{key}.") if isinstance(value, dict) else [(key, value)]
+        inner = _flatten(value, f"{key}.") if isinstance(value, dict) else []
+        pairs += inner or [(key, value)]
     return pairs
 
 

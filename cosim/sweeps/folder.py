@@ -31,7 +31,7 @@ def claimed(folder: Path | None, name: str) -> Iterator[Path]:
         folder.mkdir(parents=True, exist_ok=True)
         if (folder / INDEX).exists():
             read_index(folder)  # Refuses a foreign one before anything is written.
-        elif any(path.name != _LOCK for path in folder.iterdir()):
+        elif any(folder.iterdir()) and not (folder / _LOCK).exists():
             raise InputError(f"{folder} is neither empty nor a sweep's folder. Choose another.")
         lock = filelock.FileLock(folder / _LOCK, timeout=0)
         lock.acquire()

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -121,14 +122,16 @@ def _axes(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
 
 
 def _labels(key: str, values: list[Any]) -> list[Any]:
-    """Short ones, if they differ."""
+    """A file goes by its name alone, as long as the labels differ."""
 
     def label(value: Any, short: bool) -> Any:
         if is_given(value):
             return class_of(value).__name__ if short or inspect.isclass(value) else repr(value)
         if isinstance(value, str | os.PathLike):
             text = os.fspath(value)
-            return Path(text.replace("\\", "/")).name if short else text
+            path = Path(text.replace("\\", "/"))
+            file = os.path.expanduser(re.sub(r"(?<=\.py):\w+$", "", str(path)))  # noqa: PTH111
+            return path.name if short and os.path.isfile(file) else text  # noqa: PTH113
         return (
             value if isinstance(value, int | float) else str(flat_overrides({key: [value]})[key][0])
         )

@@ -19,9 +19,9 @@ from grid_models.simulation.linear import linearise
 from grid_models.simulation.linear_model import LinearModel
 from grid_models.simulation.measurement import Measurement, Meters
 from grid_models.simulation.parameters import PhasorGridParameters
-from grid_models.simulation.relays import RELAY_METER, Relays
-from grid_models.simulation.secondary import AgcLoop
-from grid_models.simulation.switching import Switching
+from grid_models.simulation.relays import RELAY_METER, Relays, RelayTimer
+from grid_models.simulation.secondary import AgcLoop, AgcSample
+from grid_models.simulation.switching import LoadBend, PlannedEvent, Switching
 from grid_models.simulation.system import Log, System, plant_key
 from grid_models.wind.farm import MAIN_FARM
 from grid_models.wind.speed import Gust
@@ -187,7 +187,7 @@ class PhasorGrid(Grid):
             due = agenda.next_s < end_s - TIME_TOLERANCE_S
             if due and agenda.next_s < system.time_s + TIME_TOLERANCE_S:
                 while agenda.next_s < system.time_s + TIME_TOLERANCE_S:
-                    agenda.do_next()
+                    self._do(agenda.pop())
                 self._switching.check_islands()
                 system.model.network.jacobian_is_stale[0] = True
                 continue
@@ -199,6 +199,17 @@ class PhasorGrid(Grid):
                 raise SimulationError(f"At {system.time_s:.2f} s {self._cause(outcome)}.")
             elif not due:
                 return
+
+    def _do(self, item: object) -> None:
+        match item:
+            case PlannedEvent():
+                self._switching.carry_out(item)
+            case LoadBend():
+                self._switching.bend_load(*item)
+            case RelayTimer():
+                self._relays.fire(*item)
+            case AgcSample() if self._agc:
+                self._agc.sample()
 
     def _cause(self, outcome: int) -> str:
         if outcome == Outcome.FREQUENCY_COLLAPSED:

@@ -1,8 +1,8 @@
 """What a low frequency sets off: load shedding, and a wind farm's boost."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,9 +25,16 @@ class _Relay:
     node: int | None
     threshold_hz: float
     delay_s: float
-    act: Callable[[], float]  # Returns how long it then rests.
+    action: SheddingStage | str  # Or the farm that it gives a boost.
     below_since_s: float | None = None
     ready_s: float = 0.0
+
+
+class RelayTimer(NamedTuple):
+    """The end of a relay's delay, which began at `since_s`."""
+
+    relay: int
+    since_s: float
 
 
 class Relays:
@@ -50,18 +57,19 @@ class Relays:
             )
 
     def notice_crossings(self) -> None:
-        for watch, relay in zip(self.watches, self._relays, strict=True):
+        for number, (watch, relay) in enumerate(zip(self.watches, self._relays, strict=True)):
             if not watch.below:
                 relay.below_since_s = None
             elif relay.below_since_s is None:
                 since_s = relay.below_since_s = float(watch.crossed_s)
-                self._system.agenda.add(
-                    since_s + relay.delay_s, partial(self._fire, relay, since_s)
-                )
+                self._system.agenda.add(since_s + relay.delay_s, RelayTimer(number, since_s))
 
-    def _fire(self, relay: _Relay, since_s: float) -> None:
+    def fire(self, number: int, since_s: float) -> None:
+        relay = self._relays[number]
         if relay.below_since_s == since_s and since_s >= relay.ready_s:
-            relay.ready_s = self._system.time_s + relay.act()
+            action, node = relay.action, relay.node
+            rest_s = self._boost(action) if isinstance(action, str) else self._shed(action, node)
+            relay.ready_s = self._system.time_s + rest_s
 
     def _shedding_relays(self) -> Iterator[_Relay]:
         system, nominal_hz = self._system, self._system.parameters.nominal_frequency_hz
@@ -75,7 +83,7 @@ class Relays:
             node = None if stage.bus is None else system.node(f"{key}.bus", stage.bus)
             if node is not None and system.point.load_pu[node].real <= 0:
                 raise InputError(f"{key}.bus = {stage.bus!r}: the network has no load there.")
-            yield _Relay(node, stage.frequency_hz, stage.delay_s, partial(self._shed, stage, node))
+            yield _Relay(node, stage.frequency_hz, stage.delay_s, stage)
 
     def _shed(self, stage: SheddingStage, node: int | None) -> float:
         system = self._system
@@ -97,14 +105,15 @@ class Relays:
 
     def _boost_relays(self) -> Iterator[_Relay]:
         system = self._system
-        for number, (name, farm) in enumerate(system.farms.items()):
+        for name, farm in system.farms.items():
             if isinstance(boost := farm.synthetic_inertia, BoostInertia):
                 threshold_hz = system.parameters.nominal_frequency_hz - boost.trigger_hz
-                act = partial(self._boost, name, number, boost)
-                yield _Relay(system.point.nodes[farm.bus], threshold_hz, _BOOST_DELAY_S, act)
+                yield _Relay(system.point.nodes[farm.bus], threshold_hz, _BOOST_DELAY_S, name)
 
-    def _boost(self, name: str, number: int, boost: BoostInertia) -> float:
-        system, farm = self._system, self._system.model.farms[number]
+    def _boost(self, name: str) -> float:
+        system, number = self._system, [*self._system.farms].index(name)
+        farm, boost = system.model.farms[number], system.farms[name].synthetic_inertia
+        assert isinstance(boost, BoostInertia)
         if farm.rating_pu:
             farm.boost_pu = system.state.farms[number].power + boost.power_pu
             farm.boost_end_s = system.time_s + boost.duration_s + boost.release_s

@@ -8,6 +8,10 @@ from grid_models.generation.agc import Agc, SecondaryControl
 from grid_models.simulation.system import System
 
 
+class AgcSample:
+    """On the agenda, at the time of the next one."""
+
+
 class AgcLoop:
     """Its units are the machines and then the plants, whose part goes to `regulation_mw`."""
 
@@ -73,10 +77,10 @@ class AgcLoop:
     def _plan_next(self) -> None:
         self._samples += 1
         self._system.agenda.add(
-            self._samples * self._system.parameters.agc.sample_time_s, self._sample
+            self._samples * self._system.parameters.agc.sample_time_s, AgcSample()
         )
 
-    def _sample(self) -> None:
+    def sample(self) -> None:
         system, machines = self._system, self._system.model.machines
         totals, count = system.model.outputs.totals[0], len(machines)
         online = np.ones(len(self.control.weights))

@@ -1,19 +1,19 @@
 """Carries out a scenario's events."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from functools import partial
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
 
 from freqreg_base.errors import InputError, SimulationError, suggest
-from freqreg_base.kernels import Integers, Records
+from freqreg_base.kernels import Complexes, Floats, Integers, Records
 from freqreg_base.signal_files import read_signal
 from freqreg_base.tables.quantities import LOAD
 from grid_models.demand.loads import LOAD_TERMS
-from grid_models.network.buses import list_names
+from grid_models.network.buses import Bus, list_names
 from grid_models.network.power_flow import Branch
 from grid_models.simulation.events import (
     Event,
@@ -30,6 +30,26 @@ from grid_models.wind.speed import Gust
 
 # Thirds add up to a whole only within rounding.
 _SHARE_TOLERANCE = 1e-6
+
+
+class PlannedEvent(NamedTuple):
+    event: Event
+    target: Any  # The number of its machine or farm, its branch, or its load's curve.
+
+
+class LoadCurve(NamedTuple):
+    """Load that is added at a node. It is linear between the times, where its slope changes."""
+
+    node: int
+    what: str
+    first_pu: complex
+    time_s: Floats
+    bends_pu_per_s: Floats | Complexes
+
+
+class LoadBend(NamedTuple):
+    curve: LoadCurve
+    number: int
 
 
 class Switching:
@@ -54,34 +74,45 @@ class Switching:
 
     def plan(self, key: str, event: Event) -> None:
         system = self._system
-        at = partial(system.agenda.add, event.at_s, is_event=True)
+        target: object = None
         match event:
             case LoadStep() | LoadRamp() | LoadProfile():
-                self._plan_load(key, event)
+                target = self._load_curve(key, event)
             case Gust():
                 if event.farm is not None or not system.farms:
                     _position(f"{key}.farm", "wind farm", event.farm or MAIN_FARM, [*system.farms])
-                at(partial(system.log, f"A gust of {event.speed_m_s:+g} m/s begins."))
             case GeneratorTrip():
                 names = [unit.name for unit in system.units]
-                number = _position(f"{key}.machine", "machine", event.machine, names)
-                self._take(key, ("machine", number), event.share, event.machine)
-                at(partial(self._trip_machine, number, event))
+                target = _position(f"{key}.machine", "machine", event.machine, names)
+                self._take(key, ("machine", target), event.share, event.machine)
             case WindTrip():
-                number = _position(f"{key}.farm", "wind farm", event.farm, [*system.farms])
-                self._take(key, ("farm", number), event.share, event.farm)
-                at(partial(self._trip_farm, number, event))
+                target = _position(f"{key}.farm", "wind farm", event.farm, [*system.farms])
+                self._take(key, ("farm", target), event.share, event.farm)
             case LineTrip():
-                branch = self._find_branch(key, event)
-                self._take(key, branch, 1.0, "that circuit")
-                at(partial(self._trip_branch, branch, event))
+                target = self._find_branch(key, event)
+                self._take(key, target, 1.0, "that circuit")
+        system.agenda.add(event.at_s, PlannedEvent(event, target), is_event=True)
+
+    def carry_out(self, planned: PlannedEvent) -> None:
+        event, target = planned
+        match event:
+            case LoadStep() | LoadRamp() | LoadProfile():
+                self._add_load(event.bus, target)
+            case Gust():
+                self._system.log(f"A gust of {event.speed_m_s:+g} m/s begins.")
+            case GeneratorTrip():
+                self._trip_machine(target, event)
+            case WindTrip():
+                self._trip_farm(target, event)
+            case LineTrip():
+                self._trip_branch(target, event)
 
     def _take(self, key: str, unit: object, share: float, name: str) -> None:
         if self._shares_to_trip[unit] + share > 1 + _SHARE_TOLERANCE:
             raise InputError(f"{key}: the events trip more than the whole of {name}.")
         self._shares_to_trip[unit] += share
 
-    def _plan_load(self, key: str, event: LoadStep | LoadRamp | LoadProfile) -> None:
+    def _load_curve(self, key: str, event: LoadStep | LoadRamp | LoadProfile) -> LoadCurve:
         system = self._system
         node = system.node(f"{key}.bus", event.bus)
         if isinstance(event, LoadProfile):
@@ -99,28 +130,24 @@ class Switching:
                 what += f" over {event.duration_s:g} s"
         power_pu = power_mva / system.point.base_mva
         bends = np.diff(np.diff(power_pu) / np.diff(time_s), prepend=0, append=0)
-        knots = zip((event.at_s + time_s).tolist(), bends.tolist(), strict=True)
+        return LoadCurve(node, what, power_pu[0], event.at_s + time_s, bends)
 
-        def begin() -> None:
-            system.log(f"The load at bus {event.bus} {what}.")
-            if node in self._dead_nodes:
-                raise SimulationError(
-                    f"At {system.time_s:g} s load is added at bus {event.bus}, which has no supply."
-                )
-            system.model.loads[node].added += power_pu[0]
-            self._bend_load(node, next(knots), knots)
+    def _add_load(self, bus: Bus, curve: LoadCurve) -> None:
+        system = self._system
+        system.log(f"The load at bus {bus} {curve.what}.")
+        if curve.node in self._dead_nodes:
+            raise SimulationError(
+                f"At {system.time_s:g} s load is added at bus {bus}, which has no supply."
+            )
+        system.model.loads[curve.node].added += curve.first_pu
+        self.bend_load(curve, 0)
 
-        system.agenda.add(event.at_s, begin, is_event=True)
-
-    def _bend_load(
-        self, node: int, knot: tuple[float, complex], later: Iterator[tuple[float, complex]]
-    ) -> None:
-        time_s, bend_pu_per_s = knot
-        load = self._system.model.loads[node]
+    def bend_load(self, curve: LoadCurve, number: int) -> None:
+        load, bend_pu_per_s = self._system.model.loads[curve.node], curve.bends_pu_per_s[number]
         load.added_per_s += bend_pu_per_s
-        load.added -= bend_pu_per_s * time_s
-        if following := next(later, None):
-            self._system.agenda.add(following[0], partial(self._bend_load, node, following, later))
+        load.added -= bend_pu_per_s * curve.time_s[number]
+        if number + 1 < len(curve.time_s):
+            self._system.agenda.add(float(curve.time_s[number + 1]), LoadBend(curve, number + 1))
 
     def _trip_machine(self, number: int, event: GeneratorTrip) -> None:
         system, machines = self._system, self._system.model.machines

@@ -47,7 +47,8 @@ class System:
         seed: int,
         log: Log,
     ) -> None:
-        self.given, self.connections, self.agenda = given, dict(connections), Agenda()
+        self.given, self.connections = given, dict(connections)
+        self.agenda: Agenda[object] = Agenda()
         self._seed, self._log, self._horizon_s = seed, log, _WINDOW_S
         self.farms = given.running_farms
         self._winds = Winds(self.farms, gusts, seed)

@@ -49,7 +49,7 @@ class Converters(Parameters):
     pcs_rating_mw: float | None = Field(
         None, gt=0, description="Apparent power of one PCS. Unset: its cells' rated power."
     )
-    pcs_lag_s: float = Field(0.1, ge=0, description="First-order lag behind the command.")
+    pcs_lag_s: float = Field(0.1, ge=0, le=3600, description="First-order lag behind the command.")
     ramp_limit_per_s: float | None = Field(None, gt=0, description="Fastest change, on the rating.")
     reactive_mvar: float = Field(0.0, description="Reactive power that the plant should feed.")
     priority: Literal["active", "reactive"] = Field(

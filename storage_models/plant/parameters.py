@@ -15,7 +15,7 @@ from storage_models.plant.sizing import Size
 from storage_models.plant.spread import Spread
 from storage_models.plant.surroundings import Ageing, Balancing, Climate
 
-MOST_CELLS = 10_000_000  # About 1.5 GB.
+MOST_CELLS = 10_000_000  # About 2.7 GB.
 _DCDC_MARGIN = 1.1
 # Beyond this the converters' standby alone would drain the cells.
 _MOST_OVERSIZED = 30

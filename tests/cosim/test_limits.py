@@ -8,8 +8,13 @@ import pandapower
 import pytest
 
 import cosim
+from cosim.control.catalogue import BUILT_IN_CONTROLLERS
+from cosim.scenario.reading import read_study
+from cosim.scenario.schema import Scenario
+from freqreg_base.parameters import models_in
 from grid_models.network.checks import check_elements
 from storage_models import ImmUkfParameters, PlantParameters, StorageSystem
+from storage_models.cells.data_sheet import DataSheet
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 SIX_MILLION = {"packs_per_cluster": 3000, "bus": 9}
@@ -32,7 +37,7 @@ def assert_refused_in_little_memory(message, work, *arguments, **keys):
         ({"storage": SIX_MILLION, "plants.b.storage": SIX_MILLION}, "together; the limit"),
         ({"storage.packs_per_cluster": 500, "estimator.level": "cell"}, "limit is 1,000,000"),
         ({"plants": {f"p{number}": {"storage.bus": 9} for number in range(201)}}, "limit is 200"),
-        ({"duration_s": 1e300}, "limit of 100,000,000 times step_s"),
+        ({"duration_s": 1e9}, "limit of 100,000,000 times step_s"),
         ({"duration_s": 9e6}, "limit is 2,000,000,000. Raise record_step_s"),
         ({"duration_s": 1e6, "detail_step_s": 0.1}, "Raise detail_step_s"),
         ({"storage.watch.all_cells_step_s": 0.1}, "Raise storage.watch.all_cells_step_s"),
@@ -76,9 +81,34 @@ def test_extends():
     for number in range(60):
         Path(f"{number}.toml").write_text(f'extends = "{number + 1}.toml"')
     assert_refused_in_little_memory("more than 50 files deep", cosim.run, "0.toml")
+    Path("50.toml").write_text('extends = ""')
+    assert_refused_in_little_memory("more than 50 files deep", cosim.run, "0.toml")
+    Path("49.toml").write_text("seed = 49")
+    assert read_study(Path("0.toml").resolve()).scenario().seed == 49
     Path("2.toml").write_text('extends = "1.toml"')
     with pytest.raises(cosim.InputError, match=r"circle: 0.toml -> 1.toml -> 2.toml -> 1.toml"):
         cosim.run("0.toml")
+
+
+@pytest.mark.parametrize("size", [1e16, -1e16, 1e308])
+def test_every_number_has_a_largest_size(size):
+    tables, seen = [Scenario, DataSheet, *BUILT_IN_CONTROLLERS.values()], set()
+    while tables:
+        seen.add(table := tables.pop())
+        for name, field in table.model_fields.items():
+            tables += {*models_in(field.annotation)} - seen
+            if field.annotation in (float, float | None):
+                with pytest.raises(ValueError, match=name) as refused:
+                    table.model_validate({name: size})
+                assert any(
+                    name in (*each["loc"], *each["msg"].split()) for each in refused.value.errors()
+                )
+    assert len(seen) > 60
+
+
+def test_a_number_that_is_too_large_is_named():
+    with pytest.raises(cosim.InputError, match=r"watch.all_cells_step_s: 1e\+308 is too large"):
+        cosim.run("default", {"storage.watch.all_cells_step_s": 1e308})
 
 
 def test_a_scenario_file():

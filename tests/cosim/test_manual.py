@@ -1,5 +1,6 @@
 """The manual as a whole: its commands, its tutorial, its reference and its links."""
 
+import math
 import re
 import runpy
 from pathlib import Path
@@ -11,12 +12,15 @@ from matplotlib import pyplot
 from scipy.io import loadmat
 
 import cosim
+from cosim.comparison.variants import settings_of
+from cosim.scenario.reading import parse_value
 from freqreg_base.tables.options import SignalOptions
 from storage_models.logs.columns import LogOptions
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 # Their commands need files, a client or a cluster, and run in other tests.
 RUN_ELSEWHERE = ("tutorial.md", "logs.md", "controllers.md", "modbus.md", "files.md")
+LINK = r'(?:\]\(|src=")(?!http)([^)#"]*)#?([^)"]*)'
 COMMANDS = [
     line.removeprefix("freqreg ")
     for page in PAGES
@@ -26,12 +30,39 @@ COMMANDS = [
 ]
 
 
+def found(pattern, text, flags=0):
+    """A loop over no matches would check nothing."""
+    matches = re.findall(pattern, text, flags)
+    assert matches, pattern
+    return matches
+
+
+def test_the_commands_are_found():
+    assert {command.split()[0] for command in COMMANDS} == {"run", "sweep"}
+
+
 @pytest.mark.parametrize("command", COMMANDS)
 def test_commands_in_short(command):
     command = re.sub(r"--seeds \d+", "--seeds 1", command)
     freqreg(f"{command} --set duration_s=1 --no-report --out out")
-    summaries = [*Path("out").rglob("summary.json")]
-    assert {cosim.load(each.parent).summary["status"] for each in summaries} == {"complete"}
+    asked = {
+        key: text.split(",") for key, text in re.findall(r"--(?:set|vary) (\S+)=(\S+)", command)
+    }
+    feedbacks = 3 if "--estimation-cost" in command else 1
+    results = [cosim.load(each.parent) for each in Path("out").rglob("summary.json")]
+    assert len(results) == feedbacks * math.prod(map(len, asked.values()))
+    for key, values in asked.items():
+        assert {settings_of(each)[key] for each in results} == {*map(parse_value, values)}
+    for result in results:
+        rows, summary = result.timeseries, result.summary
+        assert summary["status"] == "complete"
+        assert summary["name"] == (re.match(r"\w+ ?(\w*)", command)[1] or "default")
+        assert (rows.time_s.iloc[-1], len(rows) - 1) == (
+            1,
+            1 / settings_of(result)["record_step_s"],
+        )
+        assert rows.frequency_hz.between(49.9, 50.1).all()
+        assert ("realtime" in summary) == ("--realtime" in command or "--live" in command)
 
 
 def test_the_commands_that_read_files(capsys):
@@ -45,9 +76,7 @@ def test_the_commands_that_read_files(capsys):
 
 def test_the_tutorial_word_for_word(capsys):
     page = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
-    for name, language, block in re.findall(
-        r"(?:`(\S+)`:\n\n)?```(\w+)\n(.*?)```", page, re.DOTALL
-    ):
+    for name, language, block in found(r"(?:`(\S+)`:\n\n)?```(\w+)\n(.*?)```", page, re.DOTALL):
         if name:
             Path(name).write_text(block, encoding="utf-8")
         elif language == "python":
@@ -57,9 +86,9 @@ def test_the_tutorial_word_for_word(capsys):
             for line in block.splitlines():
                 freqreg(line.removeprefix("freqreg "))
     printed = capsys.readouterr().out
-    for nadir_hz in re.findall(r"to (49\.\d+) Hz", page):
+    for nadir_hz in found(r"to (49\.\d+) Hz", page):
         assert nadir_hz in printed
-    for path in re.findall(r"`(\w+/[\w/]+\.\w+)`", page):
+    for path in found(r"`(\w+/[\w/]+\.\w+)`", page):
         assert Path(path).is_file()
     storage_mw = loadmat("replay.mat", simplify_cells=True)["timeseries"]["storage_mw"]
     assert storage_mw.max() == pytest.approx(16, abs=0.05)
@@ -82,12 +111,17 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"](docs/{page.name})" not in readme] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_every_link_leads_somewhere(page):
-    text = page.read_text(encoding="utf-8")
-    for path, anchor in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]*)#?([^)"]*)', text):
+def test_every_link_leads_somewhere():
+    links = [
+        (page, *link)
+        for page in PAGES
+        for link in re.findall(LINK, page.read_text(encoding="utf-8"))
+    ]
+    assert len(links) > len(PAGES)
+    assert any(anchor for *_, anchor in links)
+    for page, path, anchor in links:
         target = page.parent / path if path else page
-        assert target.exists(), path
+        assert target.exists(), (page, path)
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [

@@ -17,6 +17,7 @@ import pytest
 from fmus import droop_fmu
 from manual import ROOT
 from pymodbus.client import ModbusTcpClient
+from pymodbus.pdu import FileRecord
 from running import running
 from sweeps import wait_for
 
@@ -173,6 +174,34 @@ def bench(capsys, monkeypatch):
     return lambda **settings: closing(Bench(capsys, monkeypatch, **settings))
 
 
+def test_a_request_that_is_refused_has_no_effect(bench):
+    with bench() as at:
+        client = at.client
+        five, seven = (client.convert_to_registers(mw, client.DATATYPE.FLOAT32) for mw in (5, 7))
+
+        def read_and_write(address, count, values):
+            return client.readwrite_registers(
+                read_address=address, read_count=count, write_address=100, values=values
+            ).exception_code
+
+        assert at.step(lambda: read_and_write(0, 32, five)) == 5
+        for address, count in ((50, 2), (30, 4), (102, 3), (5000, 1)):
+            assert read_and_write(address, count, seven) == 2
+        answers = [
+            client.read_coils(0),
+            client.read_discrete_inputs(100),
+            client.write_coil(100, True),
+            client.write_coils(0, [True] * 4),
+            client.read_file_record([FileRecord(1, 1, record_length=2)]),
+            client.write_file_record([FileRecord(1, 1, b"ab")]),
+            client.mask_write_register(address=100),
+            client.read_fifo_queue(address=100),
+        ]
+        assert [each.exception_code for each in answers] == [1] * len(answers)
+        assert at.step() == 5
+        assert "refused 8 write(s)" in at.controller.warnings()[0]
+
+
 @pytest.mark.parametrize("order", ["high_first", "low_first"])
 def test_the_documented_map_holds_all_of_the_observation(bench, order):
     page = (ROOT / "docs/modbus.md").read_text(encoding="utf-8")
@@ -200,7 +229,7 @@ def test_what_is_not_a_set_point_is_refused(bench):
         assert at.client.write_coil(100, True).isError()
         assert at.write(words(1), 8) == at.write(words(1), 50) == 2
         assert at.step() == pytest.approx(20.3)
-        assert "refused 9 write(s)" in at.controller.warnings()[0]
+        assert "refused 10 write(s)" in at.controller.warnings()[0]
 
 
 def test_the_watchdog_in_real_time(bench):

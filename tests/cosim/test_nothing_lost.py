@@ -1,6 +1,7 @@
 """However a run ends, what it recorded opens, and is not marked complete."""
 
 import errno
+import gc
 import io
 import os
 import shutil
@@ -17,6 +18,10 @@ from sweeps import COMMAND, wait_for
 import cosim
 from cosim.results import journal
 from cosim.results.detail import DetailWriter, read_detail
+from cosim.results.folder import claim
+from cosim.results.recording import Recording
+from grid_models.simulation.system import System
+from storage_models.plant.plant import Plant
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 posix_only = pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals and limits")
@@ -38,13 +43,7 @@ def assert_is_kept(status):
 @pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
 def test_a_run_outlasts_a_reader_and_keeps_its_rows_when_stopped(name, status):
     rows = Path("out/timeseries.csv")
-    with subprocess.Popen(
-        ENDLESS,
-        stderr=subprocess.PIPE,
-        text=True,
-        # A test run in the background inherits an ignored SIGINT.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
+    with started(ENDLESS) as process:
         wait_for(lambda: process.poll() or (rows.exists() and rows.stat().st_size > 10_000))
         wait_for(lambda: process.poll() or Path("out/detail.nc").stat().st_size > 100_000)
         time.sleep(0.5)  # Past that write.
@@ -56,6 +55,82 @@ def test_a_run_outlasts_a_reader_and_keeps_its_rows_when_stopped(name, status):
     assert process.returncode == status
     assert "Traceback" not in errors
     assert_is_kept("interrupted")
+
+
+def started(command):
+    return subprocess.Popen(
+        command,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A test run in the background inherits an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+
+
+def press_until_it_ends(process, apart_s):
+    while process.poll() is None:
+        process.send_signal(signal.SIGINT)
+        time.sleep(apart_s)
+    assert "Traceback" not in process.stderr.read()
+    assert process.returncode == 130
+
+
+@posix_only
+@pytest.mark.parametrize("at_5_s", ["pass", "time.sleep(1000)"], ids=["running", "stuck"])
+def test_a_hail_of_ctrl_c_loses_nothing(at_5_s):
+    Path("c.py").write_text(
+        "import pathlib, time, cosim\n"
+        "class C(cosim.Controller):\n"
+        "    def step(self, obs):\n"
+        f"        if obs.time_s == 5: pathlib.Path('there').touch(); {at_5_s}\n"
+        "        return 0\n"
+    )
+    with started([*ENDLESS, "--set", "controller.kind=c.py:C"]) as process:
+        wait_for(lambda: process.poll() or Path("there").exists())
+        press_until_it_ends(process, 0.005)
+    assert assert_is_kept("interrupted").summary["metrics"]["nadir_hz"] > 49
+
+
+@posix_only
+def test_ctrl_c_during_the_imports():
+    with started([COMMAND[0], "-X", "importtime", *ENDLESS[1:]]) as process:
+        next(line for line in process.stderr if "typer" in line)
+        press_until_it_ends(process, 0.05)
+
+
+@pytest.mark.parametrize("dies_in", ["write_resolved", "Recording", "write_summary"])
+def test_a_folder_that_was_only_claimed_can_be_used_again(dies_in):
+    script = (
+        f"import os, cosim.job; cosim.job.{dies_in} = lambda *_: os._exit(9); "
+        "cosim.run('default', {'grid': {'kind': 'replay', 'frequency': 'nominal'}}, out='out')"
+    )
+    assert subprocess.run([COMMAND[0], "-c", script], check=False).returncode == 9
+    assert cosim.run("default", {"duration_s": 1}, out="out").summary["status"] == "complete"
+    assert not [*Path("out").glob("*.lock")]
+    with pytest.raises(cosim.InputError, match="not an empty folder"):
+        cosim.run("default", {"duration_s": 1}, out="out")
+
+
+def test_a_claim_keeps_others_out():
+    with claim(Path("out"), "first"), pytest.raises(cosim.InputError, match="not an empty folder"):
+        cosim.run("default", {"duration_s": 1}, out="out")
+
+
+@pytest.mark.parametrize("scenario", ["default", "sensor_fault", "high_wind"])
+def test_a_finished_run_frees_its_models_at_once(scenario):
+    def models():
+        return sum(type(each) in (Plant, System, Recording) for each in gc.get_objects())
+
+    cosim.run(scenario, {"duration_s": 1})  # Compiling keeps the frames of its callers.
+    gc.collect()
+    before = models()
+    gc.disable()
+    try:
+        result = cosim.run(scenario, {"duration_s": 1})
+        assert (result.summary["status"], models()) == ("complete", before)
+    finally:
+        gc.enable()
 
 
 def test_an_exception():

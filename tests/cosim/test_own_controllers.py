@@ -178,3 +178,21 @@ def test_declared_state_list_fields_and_numpy_answers():
 def test_a_controller_that_cannot_be_built_is_bad_input(method, message):
     with pytest.raises(cosim.InputError, match=message):
         run_class(f"gain: float = 1.0\ndef step(self, obs): return 0\n{method}")
+
+
+@pytest.mark.parametrize(("feedback", "late_rows"), [("estimated", 5), ("ideal", 0)])
+def test_the_delivered_power_comes_through_the_link(feedback, late_rows):
+    class Echo(cosim.Controller):
+        def step(self, obs):
+            self.record(seen_mw=obs.power_mw)
+            return obs.time_s
+
+    events = [
+        {"kind": "link_delay", "at_s": 0, "duration_s": 3, "delay_s": 0.5, "direction": "status"},
+        {"kind": "link_loss", "at_s": 4, "direction": "status"},
+    ]
+    overrides = {"duration_s": 6, "events": events, "controller.feedback": feedback}
+    rows = cosim.run("default", overrides, controller=Echo).timeseries
+    seen_mw, true_mw = rows.controller_seen_mw.tolist(), rows.storage_mw.tolist()
+    assert seen_mw[10:30] == true_mw[10 - late_rows : 30 - late_rows]
+    assert seen_mw[-1] == true_mw[40 if late_rows else -1]

@@ -131,3 +131,13 @@ def test_islanding_keeps_the_results_so_far():
     assert result.timeseries.time_s.iloc[-1] == 2
     assert result.timeseries.notna().all().all()
     assert "from bus 2 to bus 7 trips" in result.report().read_text(encoding="utf-8")
+
+
+def test_an_empty_table_in_the_overrides_counts():
+    overrides = {"grid": {"kind": "replay", "frequency": "nominal"}, "duration_s": 1}
+    result = cosim.run("default", overrides | {"plants": {"b": {}}, "storage": {}})
+    assert [*result.summary["system"]["plants"]] == ["b"]
+    with pytest.raises(cosim.InputError, match=r"'plants\.b\.storage\.bus' is missing"):
+        cosim.run("default", {"plants.b": {}})
+    with pytest.raises(cosim.InputError, match="Unknown key 'storge'"):
+        cosim.run("default", {"storge": {}})

@@ -61,6 +61,9 @@ print("Returned as if done")
 """
 
 
+RELAY = "multiprocessing.active_children()[0]"
+
+
 @pytest.mark.parametrize(
     ("at_3_s", "killed", "message"),
     [
@@ -68,13 +71,25 @@ print("Returned as if done")
         ("os._exit(0)", False, "the controller simulator has died"),
         ("0", 0.001, "the controller simulator has died"),
         ("0", 3, "the controller simulator has died"),
+        (f"{RELAY}.kill() or 0", False, "relay process of the controller simulator has died"),
+        ("0", 0.001, "relay process of the controller simulator has died"),
+        ("0", 3, "relay process of the controller simulator has died"),
     ],
-    ids=["raises", "dies in a step", "is killed", "is killed long before its next step"],
+    ids=[
+        "raises",
+        "dies in a step",
+        "is killed",
+        "is killed long before its next step",
+        "loses its relay in a step",
+        "loses its relay",
+        "loses its relay long before its next step",
+    ],
 )
 def test_a_simulator_that_dies_fails_the_run(at_3_s, killed, message):
+    victim = f"{RELAY}.pid" if "relay" in message else "os.getpid()"
     controller = f"""
-        import os, pathlib, cosim
-        pathlib.Path("pid").write_text(str(os.getpid()))
+        import multiprocessing, os, pathlib, cosim
+        pathlib.Path("pid").write_text(str({victim}))
         class C(cosim.Controller):
             def step(self, obs):
                 return {at_3_s} if obs.time_s == 3 else 0

@@ -40,6 +40,21 @@ def test_a_row_is_the_run_that_it_names_and_a_failure_is_a_row():
     assert "Left out, 2 runs of gain 13.0: At 7 s" in page
 
 
+def test_a_text_keeps_its_slashes_and_a_file_goes_by_its_name():
+    vary = {"description": ["1/2 load", "MW/Hz"], "controller.kind": [f"{Path.cwd()}/mine.py:Mine"]}
+    runs, _ = plan(Path("study.toml").resolve(), vary, None, {}, False)
+    assert [[*each.values.values()] for each in runs] == [
+        ["1/2 load", "mine.py:Mine"],
+        ["MW/Hz", "mine.py:Mine"],
+    ]
+
+
+def test_a_sweep_that_died_before_its_index_can_start_again():
+    Path("out/runs").mkdir(parents=True)
+    Path("out/sweep.lock").touch()
+    assert sweep(0.1, out="out").runs.status.tolist() == ["complete"]
+
+
 def test_variants_meet_the_same_disturbances_and_seeds_do_not():
     class Half(cosim.Controller):
         gain_mw_per_hz: float = 1.0
