@@ -12,7 +12,7 @@ from freqreg_base.tables.numbers import NO_VALUE_CODES, values_of
 from freqreg_base.tables.options import SignalOptions
 from freqreg_base.tables.quantities import LOAD, REGULATION, Quantity, words_of
 from freqreg_base.tables.reading import described, read_table
-from freqreg_base.tables.request import Request, Wish
+from freqreg_base.tables.request import ColumnSpec, Request
 from freqreg_base.tables.table import Table
 from freqreg_base.tables.times import seconds_of
 
@@ -43,8 +43,8 @@ def read_signal(
     A column that is named as a deviation, and has a unit, counts from `nominal`.
     """
     options, name = options or SignalOptions(), quantity.name
-    wish = Wish(quantity, "", options.column, options.unit, ranked=False)
-    table = read_table(Request(path, [wish], options, key))
+    spec = ColumnSpec(quantity, "", options.column, options.unit, ranked=False)
+    table = read_table(Request(path, [spec], options, key))
     time_s, on_time = seconds_of(table, 0 if quantity is LOAD else _LONGEST_UNSTATED_STEP_S)
     offset = options.offset
     choice = table.choices[name]

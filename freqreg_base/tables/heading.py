@@ -9,7 +9,7 @@ from freqreg_base.errors import InputError
 from freqreg_base.tables.headers import Label
 from freqreg_base.tables.numbers import MISSING
 from freqreg_base.tables.quantities import TIME
-from freqreg_base.tables.request import Request, Wish
+from freqreg_base.tables.request import ColumnSpec, Request
 from freqreg_base.tables.times import looks_like_time
 
 SEARCHED_ROWS, _LIKELY_HEADERS = 1000, 50
@@ -59,7 +59,7 @@ def find_heading(rows: Sequence[Row], request: Request) -> Heading | None:
     filled = [index for index, row in enumerate(rows) if any(row)]
     if request.needs_no_header:
         return _numbered_heading(rows, filled, request)
-    least = sum(wish.required and not wish.column for wish in request.wishes)
+    least = sum(spec.required and not spec.column for spec in request.specs)
     last_resort = None
     for at, index in enumerate(filled):
         unnamed = rows[index][0] == ""
@@ -91,7 +91,7 @@ def _down_to_the_data(
         cells = _required_cells(heading := Heading(above, end), rows[end], request)
         if any(_may_be_data(cell) for each in cells for cell in each):
             return heading
-        is_nearer_header = not (request.lacking(rows[end]) or _is_units(rows[end], request.wishes))
+        is_nearer_header = not (request.lacking(rows[end]) or _is_units(rows[end], request.specs))
         if is_nearer_header or is_data(rows[end]):
             break
         above.append(rows[end])
@@ -136,8 +136,8 @@ def _numbered_heading(rows: Sequence[Row], filled: list[int], request: Request) 
     )
 
 
-def _is_units(row: Row, wishes: Sequence[Wish]) -> bool:
-    quantities = [wish.quantity for wish in wishes if wish.required]
+def _is_units(row: Row, specs: Sequence[ColumnSpec]) -> bool:
+    quantities = [spec.quantity for spec in specs if spec.required]
     return all(any(quantity.unit_named(cell) for cell in row) for quantity in quantities)
 
 

@@ -34,21 +34,21 @@ def values_of(table: Table, name: str, no_value_codes: Sequence[float] = ()) -> 
     table.refuse(name, coded | (sizes > _OVERLOAD), problem)
     # A spreadsheet shows 90 % for the 0.9 that it stores.
     is_stored = unit == PERCENT and not is_text(table.cells[name])
-    if is_stored and table.choices[name].wish.unit is None and 0 < np.fmax.reduce(sizes) <= 1.05:
-        remedy = table.request.remedy(f"{table.choices[name].wish.prefix}unit")
+    if is_stored and table.choices[name].spec.unit is None and 0 < np.fmax.reduce(sizes) <= 1.05:
+        remedy = table.request.remedy(f"{table.choices[name].spec.prefix}unit")
         raise table.error(name, 0, f"and all others may be fractions. For 'pu' or '%', {remedy}")
     return numbers * unit.factor + unit.offset
 
 
 def unit_of(table: Table, name: str) -> Unit:
-    wish, _, _, unit, unit_text = choice = table.choices[name]
+    spec, _, _, unit, unit_text = choice = table.choices[name]
     if unit_text and not unit:
-        symbols = ", ".join(each.symbol for each in wish.quantity.units)
+        symbols = ", ".join(each.symbol for each in spec.quantity.units)
         raise InputError(
             f"{table.place}: '{unit_text}' of the column '{choice.title}' is no unit of {name}. "
-            f"For one of {symbols}, {table.request.remedy(f'{wish.prefix}unit')}."
+            f"For one of {symbols}, {table.request.remedy(f'{spec.prefix}unit')}."
         )
-    return unit or wish.quantity.units[0]
+    return unit or spec.quantity.units[0]
 
 
 def numbers_of(table: Table, name: str, unit: Unit) -> Floats:
@@ -88,7 +88,7 @@ def _proven_mark(fits: dict[str, Flags]) -> str | None:
 
 def _mark_by_range(table: Table, name: str, unit: Unit) -> str | None:
     """1,234 as thousands is too large for some quantities, and as a fraction too small."""
-    quantity, texts = table.choices[name].wish.quantity, table.cells[name]
+    quantity, texts = table.choices[name].spec.quantity, table.cells[name]
     marked = matching(texts, r"\d{1,3}[.,]\d{3}")
     if not marked.any():
         return None

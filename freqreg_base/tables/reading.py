@@ -41,7 +41,7 @@ def read_table(request: Request) -> Table:
 def described(table: Table, name: str) -> str:
     """A column and its unit, for a user to check."""
     choice = table.choices[name]
-    unit, units = choice.unit, choice.wish.quantity.units
+    unit, units = choice.unit, choice.spec.quantity.units
     how = f" in {unit.symbol}" if unit else f" taken as {units[0].symbol}" if units else ""
     return f"{name} from '{choice.title}'{how}"
 

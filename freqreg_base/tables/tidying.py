@@ -48,11 +48,11 @@ def tidy(table: Table, heading: Heading, first: Row, last: Row) -> None:
 
 def _refuse_units_stated_elsewhere(table: Table, rows: list[Row]) -> None:
     """A title, or a column of units, may say kW where the header says nothing."""
-    for name, (wish, _, _, unit, unit_text) in table.choices.items():
-        if wish.required and name != "time" and not (unit or unit_text):
-            stated = (units_among_words(wish.quantity, cell) for row in rows for cell in row)
-            if others := {each for units in stated for each in units} - {wish.quantity.units[0]}:
-                remedy = table.request.remedy(f"{wish.prefix}unit")
+    for name, (spec, _, _, unit, unit_text) in table.choices.items():
+        if spec.required and name != "time" and not (unit or unit_text):
+            stated = (units_among_words(spec.quantity, cell) for row in rows for cell in row)
+            if others := {each for units in stated for each in units} - {spec.quantity.units[0]}:
+                remedy = table.request.remedy(f"{spec.prefix}unit")
                 raise InputError(
                     f"{table.place}: the {name} has no unit, but the file mentions "
                     f"{min(others).symbol}. To say which holds, {remedy}."
@@ -64,7 +64,7 @@ def _unwrap(table: Table, name: str) -> None:
     cells, choice = table.cells[name], table.choices[name]
     if (first := cells[0].as_py()).startswith('="'):
         table.cells[name] = pc.replace_substring_regex(cells, r'^="(.*)"$', r"\1")
-    elif re.search(r"\d ?%$", first) and (percent := choice.wish.quantity.unit_named("%")):
+    elif re.search(r"\d ?%$", first) and (percent := choice.spec.quantity.unit_named("%")):
         table.cells[name] = pc.replace_substring_regex(cells, " ?%$", "")
         table.choices[name] = choice._replace(unit=percent, unit_text="")
 

@@ -4,7 +4,7 @@ from pydantic import Field
 
 from freqreg_base.tables.options import Name, TableOptions
 from freqreg_base.tables.quantities import PERCENT, Quantity, Unit
-from freqreg_base.tables.request import Wish
+from freqreg_base.tables.request import ColumnSpec
 from storage_models.cells.curves import COLDEST_C, HOTTEST_C
 
 _REFERENCE_MARGIN = 0.25
@@ -75,15 +75,17 @@ class LogOptions(TableOptions):
     soc_column: Name | None = Field(None, description="A reference SOC's header or number.")
     soc_unit: str | None = Field(None, description='"fraction" or "%".')
 
-    def wishes(self, with_temperature: bool) -> list[Wish]:
-        def wish(quantity: Quantity, always: bool) -> Wish:
+    def specs(self, with_temperature: bool) -> list[ColumnSpec]:
+        def spec(quantity: Quantity, always: bool) -> ColumnSpec:
             column, unit = (getattr(self, f"{quantity.name}_{key}") for key in ("column", "unit"))
-            return Wish(quantity, f"{quantity.name}_", column, unit, always or bool(column or unit))
+            return ColumnSpec(
+                quantity, f"{quantity.name}_", column, unit, always or bool(column or unit)
+            )
 
         return [
-            wish(CURRENT, True),
-            wish(VOLTAGE, True),
-            *[wish(TEMPERATURE, False)] * with_temperature,
-            wish(SOC, False),
-            *(Wish(quantity, "", required=False) for quantity in (*COUNTERS, STATE)),
+            spec(CURRENT, True),
+            spec(VOLTAGE, True),
+            *[spec(TEMPERATURE, False)] * with_temperature,
+            spec(SOC, False),
+            *(ColumnSpec(quantity, "", required=False) for quantity in (*COUNTERS, STATE)),
         ]

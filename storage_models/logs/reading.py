@@ -39,7 +39,7 @@ def read_log(
     options = options or LogOptions()
     if temperature_c is not None and (options.temperature_column or options.temperature_unit):
         raise InputError("--temperature-c replaces the file's temperature, so --read needs none.")
-    table = read_table(Request(path, options.wishes(temperature_c is None), options, COMMAND_LINE))
+    table = read_table(Request(path, options.specs(temperature_c is None), options, COMMAND_LINE))
     time_s, on_time = seconds_of(table, _LONGEST_UNSTATED_STEP_S)
     values = _values(table)
     celsius, on_temperature = _temperatures(table, values, temperature_c)
@@ -75,7 +75,7 @@ def _values(table: Table) -> dict[str, Floats]:
     """Of the columns that hold any."""
     values = {}
     for name, choice in table.choices.items():
-        quantity = choice.wish.quantity
+        quantity = choice.spec.quantity
         if not quantity.units or name == "time":
             continue
         if quantity in columns.COUNTERS and choice.unit_text and not choice.unit:
@@ -93,7 +93,7 @@ def _values(table: Table) -> dict[str, Floats]:
         if quantity is columns.VOLTAGE and not choice.unit:
             remedy = table.request.remedy("voltage_unit")
             table.refuse(name, column > quantity.highest, f"has no unit. For 'mV' or 'V', {remedy}")
-        if choice.wish.required and np.isfinite(column).sum() < 2:
+        if choice.spec.required and np.isfinite(column).sum() < 2:
             raise InputError(f"{table.place} needs at least two values of {choice.title}.")
         if np.isfinite(column).any():
             values[name] = column
@@ -107,7 +107,7 @@ def _temperatures(
     if "temperature" in values:
         celsius, choice = _filled(values["temperature"]), table.choices["temperature"]
         # Cyclers write zeros where no sensor is plugged in.
-        if celsius.any() or choice.wish.required or choice.header.strip() == "temperature_c":
+        if celsius.any() or choice.spec.required or choice.header.strip() == "temperature_c":
             return celsius, ""
         del values["temperature"]
         reason = f"'{choice.title}' is 0 in every row"
