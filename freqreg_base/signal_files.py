@@ -24,7 +24,7 @@ _OF_A_DEVIATION = {"deviation", "dev", "delta", "df", "abweichung", "frequenzabw
 
 
 class Source(NamedTuple):
-    """When a measured input ends, its last line, and what the reader understood."""
+    """When the last row's interval ends, that row's line, and what the reader understood."""
 
     ends_s: float
     last_place: str
@@ -58,16 +58,25 @@ def read_signal(
     on_gaps = _check_gaps(table, time_s, options)
     if time_s[0] > options.start_s:
         on_gaps.append(f"The first value, at {time_s[0]:g} s, also stands for the time before.")
-    signal = _from(options.start_s, time_s, values, held=quantity is REGULATION)
+    held = quantity is REGULATION
+    signal = _from(options.start_s, time_s, values, held)
     unit = quantity.units[0].symbol
     on_values = described(table, name) + (f", plus {offset:g} {unit}" if offset else "")
     note = (
         f"{path.name}{table.on_sheet}: {on_values}; time from {on_time}. {len(table):,} rows over "
         f"{signal.time_s[-1]:.10g} s, from {values.min():.6g} to {values.max():.6g} {unit}."
     )
-    return signal, Source(
-        float(signal.time_s[-1]), table.place_of(-1), " ".join([note, *table.notes, *on_gaps])
-    )
+    ends_s = float(signal.time_s[-1]) + _last_interval_s(time_s, held)
+    return signal, Source(ends_s, table.place_of(-1), " ".join([note, *table.notes, *on_gaps]))
+
+
+def _last_interval_s(time_s: Floats, held: bool) -> float:
+    """How long the last row lasts. A set-point's long step is meant; a measurement's is a gap."""
+    return float(time_s[-1] - time_s[-2]) if held else _usual_interval_s(time_s)
+
+
+def _usual_interval_s(time_s: Floats) -> float:
+    return float(np.quantile(np.diff(time_s), 0.5, method="lower"))
 
 
 def _rising(table: Table, time_s: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -120,7 +129,7 @@ def _check_values(table: Table, quantity: Quantity, values: Floats, nominal: flo
 
 def _check_gaps(table: Table, time_s: Floats, options: SignalOptions) -> list[str]:
     steps_s, remedy = np.diff(time_s), table.request.remedy
-    usual_s = float(np.quantile(steps_s, 0.5, method="lower"))
+    usual_s = _usual_interval_s(time_s)
     longest_s = options.longest_gap_s or max(_GAP_INTERVALS * usual_s, _SHORTEST_GAP_S)
     late_s = time_s[0] - options.start_s
     if late_s > longest_s or (steps_s > longest_s).any():

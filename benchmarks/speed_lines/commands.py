@@ -99,7 +99,7 @@ def replayed_day(file: Path | None) -> Iterator[Line]:
         work = f"A {'measured' if file else 'made-up'} day in replay, 1 s step, FCR"
         file = file or made_up_day(Path(name, "day.csv"))
         grid = f'{{kind = "replay", frequency = {json.dumps(str(file.resolve()))}}}'
-        keys = {"grid": grid, "controller.kind": "fcr", "step_s": 1, "duration_s": DAY_S - 1}
+        keys = {"grid": grid, "controller.kind": "fcr", "step_s": 1, "duration_s": DAY_S}
         yield beside_real_time(work, run(keys), 1500)
 
 

@@ -38,11 +38,10 @@ class RegulationSignal:
     """Each row holds until the next, as an operator's set-point does."""
 
     def __init__(self, path: str, options: SignalOptions | None, capacity_mw: float) -> None:
-        (self._time_s, values), source = read_signal(
+        (self._time_s, values), self.source = read_signal(
             Path(path), REGULATION, options, "regulation.read"
         )
         self._power_mw = (capacity_mw * values).tolist()
-        self.source = source._replace(ends_s=float(2 * self._time_s[-1] - self._time_s[-2]))
 
     def power_mw(self, time_s: float) -> float:
         return float(self._power_mw[self._time_s.searchsorted(time_s + TIME_TOLERANCE_S) - 1])

@@ -55,12 +55,17 @@ class ReplayGrid(Grid):
             steady_hz = np.full(2, nominal_hz)
             self._frequency_hz = Signal(np.array([0.0, _FOR_EVER_S]), steady_hz)
         else:
-            self._frequency_hz, sources["grid.frequency"] = read_signal(
+            (time_s, rows_hz), source = read_signal(
                 Path(parameters.frequency),
                 frequency(nominal_hz),
                 parameters.read,
                 "grid.read",
                 nominal_hz,
+            )
+            sources["grid.frequency"] = source
+            # The last row holds. Without this point, the last line would go on.
+            self._frequency_hz = Signal(
+                np.append(time_s, source.ends_s), np.append(rows_hz, rows_hz[-1])
             )
         median_hz = float(np.median(self._frequency_hz.values))
         if abs(median_hz - nominal_hz) > _LARGEST_MEDIAN_OFFSET_HZ:

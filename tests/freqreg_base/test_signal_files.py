@@ -143,7 +143,21 @@ def test_it_says_what_it_understood():
         "from 49.85 to 50 Hz. Dropped line 7: text after the data. Dropped line 3: no value. "
         "Rows are mostly 1 s apart, and up to 2 s."
     )
-    assert source[:2] == (4, "signal, line 6")
+    assert source[:2] == (5, "signal, line 6")
+
+
+@pytest.mark.parametrize(
+    ("quantity", "value"), [(FREQUENCY, 50), (LOAD, 5), (WIND_SPEED, 9), (REGULATION, 1)]
+)
+def test_a_day_of_rows_serves_a_day(quantity, value):
+    content = f"time_s,{quantity.stems.split()[0]}\n"
+    content += "".join(f"{row},{value}\n" for row in range(86_400))
+    assert read(content, quantity)[1].ends_s == 86_400
+    assert read(None, quantity, start_s=86_000.5)[1].ends_s == 399.5
+
+
+def test_a_gap_before_the_last_row_does_not_lengthen_it():
+    assert read(PLAIN + "300,50\n", longest_gap_s=300)[1].ends_s == 301
 
 
 def test_a_gap_is_bridged_only_on_request():

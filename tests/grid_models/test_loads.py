@@ -38,7 +38,7 @@ def test_a_ramp_and_a_profile_add_their_own_shapes(tmp_path):
     expected_mw = 315 + np.interp(time_s, [0.33, 2.83], [0, 12])
     expected_mw += np.interp(time_s - 1.05, [0, 1.5, 3, 10], [2, 8, -4, 3], left=0)
     np.testing.assert_allclose(load_mw, expected_mw)
-    assert grid.sources["events.1.file"].ends_s == 11.05
+    assert grid.sources["events.1.file"].ends_s == 1.05 + 10 + 1.5
 
 
 def test_all_loads_follow_the_shape_of_a_measured_profile(tmp_path):

@@ -32,9 +32,12 @@ def test_rows_between_two_steps_count_for_the_extremes(tmp_path):
     assert [*grid.signals().values()] == [50, 49, 50.5]
 
 
-def test_it_does_not_run_past_the_file(ramp):
-    with pytest.raises(SimulationError, match="At 10 s"):
-        ReplayGrid(ReplayGridParameters(frequency=ramp)).step(10.1)
+def test_the_last_row_holds_for_its_interval_and_no_longer(ramp):
+    grid = ReplayGrid(ReplayGridParameters(frequency=ramp))
+    grid.step(15)
+    assert [*grid.signals().values()] == [49, 49, 50]
+    with pytest.raises(SimulationError, match="At 15 s"):
+        grid.step(0.1)
 
 
 def test_a_50_hz_file_is_not_taken_for_a_collapsed_60_hz_grid(ramp):
