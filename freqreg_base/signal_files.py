@@ -8,13 +8,14 @@ import numpy as np
 from freqreg_base.errors import InputError
 from freqreg_base.kernels import Floats
 from freqreg_base.signals import Signal
-from freqreg_base.tables.numbers import NO_VALUE_CODES, values_of
+from freqreg_base.tables.numbers import values_of
 from freqreg_base.tables.options import SignalOptions
-from freqreg_base.tables.quantities import LOAD, REGULATION, Quantity, words_of
+from freqreg_base.tables.quantities import LOAD, MILLIHERTZ, REGULATION, Quantity, words_of
 from freqreg_base.tables.reading import described, read_table
 from freqreg_base.tables.request import ColumnSpec, Request
 from freqreg_base.tables.table import Table
 from freqreg_base.tables.times import seconds_of
+from freqreg_base.tables.unit_checks import overrule_unit
 
 # A straight line across a gap is invented data. This many usual intervals make a gap.
 _GAP_INTERVALS, _SHORTEST_GAP_S = 10, 10.0
@@ -50,7 +51,10 @@ def read_signal(
     choice = table.choices[name]
     if offset is None and choice.unit and _OF_A_DEVIATION.intersection(words_of(choice.header)):
         offset = nominal
-    values = values_of(table, name, NO_VALUE_CODES) + (offset or 0.0)
+    values = values_of(table, name, doubt_codes=True)
+    if nominal and not offset:
+        values = _in_hertz(table, quantity, values)
+    values += offset or 0.0
 
     time_s, values = _rising(table, time_s - time_s[0], values)
     time_s, values = _within(table, time_s, values, options)
@@ -77,6 +81,17 @@ def _last_interval_s(time_s: Floats, held: bool) -> float:
 
 def _usual_interval_s(time_s: Floats) -> float:
     return float(np.quantile(np.diff(time_s), 0.5, method="lower"))
+
+
+def _in_hertz(table: Table, quantity: Quantity, values: Floats) -> Floats:
+    """A grid's frequency lies in so narrow a range that 50,000 can only be millihertz."""
+    scaled = values * MILLIHERTZ.factor
+    fits = (scaled >= quantity.lowest) & (scaled <= quantity.highest)
+    in_hertz = table.choices[quantity.name].unit in (None, quantity.units[0])
+    if not (in_hertz and fits.mean() > 0.5):
+        return values
+    overrule_unit(table, quantity.name, MILLIHERTZ, "only so is it a grid's frequency")
+    return scaled
 
 
 def _rising(table: Table, time_s: Floats, values: Floats) -> tuple[Floats, Floats]:

@@ -10,6 +10,7 @@ import pandas as pd
 from freqreg_base.errors import InputError
 from freqreg_base.kernels import Floats
 from freqreg_base.tables.clocks import DAY_S, TIME_OF_DAY, clock_s, is_given, parts_of
+from freqreg_base.tables.numbers import NUMBER
 from freqreg_base.tables.table import Cells, Table
 
 DAY = (
@@ -34,6 +35,20 @@ _ZONE_HOURS |= {"cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "aest": 1
 _OFFSET = re.compile(r"(?:utc|gmt)?([-+])(\d\d?):?(\d\d)?")
 _CHANGE_MONTHS, _SUNDAY, _LAST_CHANGE_HOUR = (3, 4, 9, 10, 11), 6, 4
 _EPOCH_DAY, _HOUR_S = datetime(1970, 1, 1).toordinal(), 3600.0
+
+
+def is_stamp(text: str) -> bool:
+    return bool(re.fullmatch(STAMP, text, re.IGNORECASE)) and not re.fullmatch(NUMBER, text)
+
+
+def wall_times_s(stamps: Cells) -> Floats:
+    """Roughly: without zones, and in the order of day and month that makes the least time pass."""
+    parts, _ = parts_of(stamps, STAMP)
+    coded = parts["day"].dictionary_encode()
+    texts = coded.dictionary.to_pylist()
+    readings = (np.array([_day_number(text, order) for text in texts]) for order in _FORMATS)
+    days = min(readings, key=lambda each: (np.isnan(each).sum(), np.ptp(np.nan_to_num(each))))
+    return np.asarray(DAY_S * days[np.asarray(coded.indices)] + clock_s(parts))
 
 
 def stamps_of(table: Table, name: str) -> tuple[Floats, Floats, Cells]:

@@ -14,6 +14,8 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from freqreg_base.errors import InputError, suggest
 from freqreg_base.tables.heading import SEARCHED_ROWS, Heading, find_heading, no_table
+from freqreg_base.tables.headless import guess_heading
+from freqreg_base.tables.nesting import OUTER_RECORD
 from freqreg_base.tables.request import Request
 from freqreg_base.tables.table import Cells, Table, the_longest
 from freqreg_base.tables.tidying import tidy
@@ -27,7 +29,8 @@ _DAY_ZERO, _LAST_DURATION = datetime(1899, 12, 31), datetime(1900, 3, 1)
 def excel_table(content: bytes, request: Request) -> Table:
     tables: list[Table] = []
     layouts = []
-    for name, sheet in _sheets(content, request).items():
+    sheets = _sheets(content, request)
+    for name, sheet in sheets.items():
         layouts.append([[*map(_as_text, row)] for row in sheet[:SEARCHED_ROWS]])
         if heading := find_heading(layouts[-1], request):
             table = _table(f"sheet {name}", sheet, heading, request)
@@ -35,16 +38,24 @@ def excel_table(content: bytes, request: Request) -> Table:
                 tables[-1].append(table)
             else:
                 tables.append(table)
+    if not tables and len(sheets) == 1 and (heading := guess_heading(layouts[0], request)):
+        return _table(f"sheet {name}", sheet, heading, request)
     if not tables:
         raise no_table(layouts, request)
     return the_longest(tables)
 
 
 def _table(name: str, sheet: list[list[Any]], heading: Heading, request: Request) -> Table:
-    choices, body = request.choose(heading.labels), sheet[heading.end :]
+    body = sheet[heading.end :]
+    choices = heading.choices(request, [*map(_as_text, body[0])])
     cells = {key: _cells([row[each.position] for row in body]) for key, each in choices.items()}
     table = Table(request, choices, cells, heading.end + 1 + np.arange(len(body)), [name])
     table.keep(np.array([any(cell != "" for cell in row) for row in body]))
+    if heading.depth:
+        outer = [
+            any(cell != "" for cell in sheet[line - 1][: heading.depth]) for line in table.lines
+        ]
+        table.keep(~np.array(outer), OUTER_RECORD)
     first, last = ([*map(_as_text, sheet[line - 1])] for line in table.lines[[0, -1]])
     tidy(table, heading, first, last)
     return table

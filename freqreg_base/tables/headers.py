@@ -6,11 +6,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from freqreg_base.tables.quantities import PER_UNIT, PERCENT, Quantity, Unit, squashed, words_of
+from freqreg_base.tables.remarks import is_remark, without_remarks
 
 _IN_BRACKETS = re.compile(r"(.*?)[(\[{](?:[ie]n )?([^(\[{]*)[)\]}]\W*")
 _AFTER_A_MARK = re.compile(r"(.+?)(?:[/,]| in )(.+)")
 _OF_THE_DAY = re.compile(r"[ _]of[ _](the[ _])?day$", re.IGNORECASE)
-_CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
+_CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z\d])(?=[A-Z][a-z]{2})")
 _LONGEST_UNIT_WORDS = 4
 # With one of these, a column is about the quantity and does not hold it.
 _NOT_IT = {"limit", "lim", "set", "setpoint", "target", "control", "range", "max", "min", "std"}
@@ -26,7 +27,7 @@ _NO_UNIT = ("", "1", "na", "none")
 _HEIGHT_OR_NUMBER = re.compile(r"\d+m?|at|avg|mean")
 _ALSO_PLAIN_WORDS = {"of", "min", "std", "day", "days", "hour"}
 _TELL_NOTHING = {PER_UNIT.symbol, PERCENT.symbol}
-BY_STEM, BY_WORD, BY_UNIT, BY_WEAK_STEM = range(4)
+BY_STEM, BY_WORD, BY_UNIT, BY_WORD_BEFORE_REMARKS, BY_WEAK_STEM = range(5)
 
 
 class Label(NamedTuple):
@@ -63,6 +64,9 @@ def match(quantity: Quantity, label: Label) -> Match | None:
         return Match(BY_WORD, rank)
     if quantity.known_by == "unit" and {each.symbol for each in units} - _TELL_NOTHING:
         return Match(BY_UNIT if words else BY_WORD, rank)
+    last = next((word for word in reversed(words) if not is_remark(word)), "")
+    if last in quantity.ranks and last[1:] and last not in weak_stems:
+        return Match(BY_WORD_BEFORE_REMARKS, rank)
     return None
 
 
@@ -70,10 +74,11 @@ def stated_units(quantity: Quantity, label: Label) -> tuple[list[Unit], str]:
     """Those of the quantity that are stated anywhere, and what else stands in a unit's place."""
     in_the_header = split_unit(quantity, label.header)[1]
     texts = [text for text in (in_the_header, *label.remarks) if squashed(text) not in _NO_UNIT]
+    texts = [text for text in texts if not is_remark(text)]
     below = [split_unit(quantity, remark)[1] for remark in label.remarks]
     found = [unit for text in (*texts, *below) if (unit := quantity.unit_named(text))]
-    if not found and not _IN_BRACKETS.fullmatch(label.header.strip()):
-        found = units_among_words(quantity, label.header)
+    if not found and not _IN_BRACKETS.fullmatch(header := without_remarks(label.header)):
+        found = units_among_words(quantity, header)
     unknown = "" if found else next(iter(texts), "")
     return [*dict.fromkeys(found)], unknown
 
@@ -82,8 +87,9 @@ def split_unit(quantity: Quantity, header: str) -> tuple[str, str]:
     """The name, and what may be its unit."""
     if squashed(header) in quantity.ranks:
         return header, ""
-    if bracketed := _IN_BRACKETS.fullmatch(header.strip()):
-        return bracketed[1], bracketed[2].strip()
+    header = without_remarks(header)
+    if bracketed := _IN_BRACKETS.fullmatch(header):
+        return bracketed[1], bracketed[2].strip(" ,;")
     words = words_of(_OF_THE_DAY.sub("", header))
     for count in range(min(len(words), _LONGEST_UNIT_WORDS), 0, -1):
         name, unit = " ".join(words[:-count]), " ".join(words[-count:])
@@ -96,6 +102,9 @@ def split_unit(quantity: Quantity, header: str) -> tuple[str, str]:
         rest = "".join(words).removeprefix(stem)
         if len(stem) > 1 and quantity.unit_named(rest):
             return stem, rest
+        rest = header.lower().partition(stem)[2]
+        if len(stem) > 3 and quantity.unit_named(rest):  # As in CellVoltageV.
+            return header[: -len(rest)], rest
     return header, ""
 
 

@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 from freqreg_base.errors import InputError
 from freqreg_base.tables.headers import Label
+from freqreg_base.tables.nesting import depth_of, nesting_depth
 from freqreg_base.tables.numbers import MISSING
 from freqreg_base.tables.quantities import TIME
-from freqreg_base.tables.request import ColumnSpec, Request
+from freqreg_base.tables.request import Choice, ColumnSpec, Request
 from freqreg_base.tables.times import looks_like_time
+from freqreg_base.tables.wall_clocks import choose_with_clocks
 
 SEARCHED_ROWS, _LIKELY_HEADERS = 1000, 50
 _MOST_ROWS_UNDER_HEADER = 3
@@ -21,11 +23,16 @@ Row = Sequence[str]
 
 
 class Heading(NamedTuple):
-    """`rows` are the header and then its units and remarks. The data begin at the index `end`."""
+    """`rows` are the header and then its units and remarks. The data begin at the index `end`.
+
+    Nested records begin with `depth` empty cells. Guessed headers are ours, not the file's.
+    """
 
     rows: Sequence[Row]
     end: int
     titles: Sequence[Row] = ()
+    depth: int = 0
+    is_guessed: bool = False
 
     @property
     def headers(self) -> Row:
@@ -38,6 +45,12 @@ class Heading(NamedTuple):
             Label(header, [row[at] for row in others if at < len(row)])
             for at, header in enumerate(self.headers)
         ]
+
+    def choices(self, request: Request, first_row: Row) -> dict[str, Choice]:
+        choices = choose_with_clocks(request, self.labels, first_row)
+        if self.is_guessed:
+            return {name: choice._replace(header="") for name, choice in choices.items()}
+        return choices
 
 
 def is_data(row: Row) -> bool:
@@ -66,16 +79,25 @@ def find_heading(rows: Sequence[Row], request: Request) -> Heading | None:
         if _word_count(rows[index]) + unnamed < least or is_data(rows[index]):
             continue
         under = filled[at + 1 : at + 2 + _MOST_ROWS_UNDER_HEADER]
+        if depth := _nesting_depth(rows, filled, at):
+            under = [each for each in filled[at + 1 :] if depth_of(rows[each]) >= depth][:1]
         if heading := _down_to_the_data(rows, index, under, request):
             cells = _required_cells(heading, rows[heading.end], request)
             over = [
                 rows[each] for each in filled[at - 1 : at] if _is_units(rows[each], request.values)
             ]
-            heading = Heading([*heading.rows, *over], heading.end, rows[:index])
+            heading = Heading([*heading.rows, *over], heading.end, rows[:index], depth)
             if all(any(map(_is_a_value, each)) for each in cells):
                 return heading
             last_resort = last_resort or heading
     return last_resort
+
+
+def _nesting_depth(rows: Sequence[Row], filled: list[int], at: int) -> int:
+    if rows[filled[at]][0]:
+        return 0
+    above, under = ([rows[each] for each in part] for part in (filled[:at], filled[at + 1 :]))
+    return nesting_depth(rows[filled[at]], above, under)
 
 
 def _down_to_the_data(

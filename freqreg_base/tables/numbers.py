@@ -1,7 +1,6 @@
 """A column's numbers, whatever its decimal mark."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +12,9 @@ from freqreg_base.tables.quantities import PERCENT, Unit
 from freqreg_base.tables.table import Cells, Flags, Table, is_text, matching
 
 MISSING = r"|-+|nan|na|n/a|n\.a\.|#n/a|#nv|null|none"
-NO_VALUE_CODES = (-999, -999.9, -999.99, -9999, -99_999)
+_WORD_OR_ERROR = r"\D*|.*#.*"  # As INVA, #DIV/0! and -1.#IND.
+_NO_VALUE_CODES = (999, 999.9, 999.99, 9999, 99_999)
+_FAR_FACTOR, _RARE_SHARE, _SAMPLE_ROWS = 2, 0.1, 1000
 _OVERLOAD = 1e30  # Instruments write 9.9e37.
 _SPACES = " '’\u00a0\u202f"
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # Decimal, and between thousands.
@@ -25,13 +26,18 @@ _PATTERNS = {
 NUMBER = "|".join(_PATTERNS.values())
 
 
-def values_of(table: Table, name: str, no_value_codes: Sequence[float] = ()) -> Floats:
-    """In our unit. An empty cell, or a word for one, is NaN."""
+def values_of(table: Table, name: str, doubt_codes: bool = False) -> Floats:
+    """In our unit. An empty cell, or a word or a code for one, is NaN.
+
+    With `doubt_codes`, a −999 that may be a code or a value is refused.
+    """
     unit = unit_of(table, name)
-    sizes = np.abs(numbers := numbers_of(table, name, unit))
-    coded = np.isin(numbers, no_value_codes)
-    problem = "looks like a logger's code for no value. Empty the cell"
-    table.refuse(name, coded | (sizes > _OVERLOAD), problem)
+    numbers = numbers_of(table, name, unit)
+    _blank_codes(table, name, numbers, unit)
+    if doubt_codes:
+        problem = "looks like a logger's code for no value. Empty the cell"
+        table.refuse(name, np.isin(-numbers, _NO_VALUE_CODES), problem)
+    sizes = np.abs(numbers)
     # A spreadsheet shows 90 % for the 0.9 that it stores.
     is_stored = unit == PERCENT and not is_text(table.cells[name])
     if is_stored and table.choices[name].spec.unit is None and 0 < np.fmax.reduce(sizes) <= 1.05:
@@ -40,8 +46,32 @@ def values_of(table: Table, name: str, no_value_codes: Sequence[float] = ()) -> 
     return numbers * unit.factor + unit.offset
 
 
+def _blank_codes(table: Table, name: str, numbers: Floats, unit: Unit) -> None:
+    """Those that the quantity cannot be, or that are few and far from all other values."""
+    sizes = np.abs(numbers)
+    certain = sizes > _OVERLOAD
+    if (coded := np.isin(sizes, _NO_VALUE_CODES)).any():
+        lowest = table.choices[name].spec.quantity.lowest
+        certain |= coded & (numbers < 0) & (numbers * unit.factor + unit.offset < lowest)
+        far = sizes > _FAR_FACTOR * np.fmax.reduce(sizes[~(coded | certain)], initial=0)
+        if coded.mean() <= _RARE_SHARE:  # But a pulse of 1 A may read 999 mA.
+            certain |= coded & far & ((sizes > 1000) | (unit.factor >= 1))
+    _tell_of_markers(table, name, certain)
+    numbers[certain] = np.nan
+
+
+def _tell_of_markers(table: Table, name: str, markers: Flags) -> None:
+    if markers.any():
+        row = int(markers.argmax())
+        table.notes.append(
+            f"In '{table.choices[name].title}', markers such as '{table.cells[name][row].as_py()}' "
+            f"in {table.name_of(table.lines[row])} count as no value: {markers.sum():,}."
+        )
+
+
 def unit_of(table: Table, name: str) -> Unit:
-    spec, _, _, unit, unit_text = choice = table.choices[name]
+    choice = table.choices[name]
+    spec, unit, unit_text = choice.spec, choice.unit, choice.unit_text
     if unit_text and not unit:
         symbols = ", ".join(each.symbol for each in spec.quantity.units)
         raise InputError(
@@ -53,16 +83,19 @@ def unit_of(table: Table, name: str) -> Unit:
 
 def numbers_of(table: Table, name: str, unit: Unit) -> Floats:
     cells = table.cells[name]
+    if is_text(cells) and (plain := _plain_numbers(table, cells)) is not None:
+        return plain
     if is_text(cells):
         fits = _fits(cells)
         mark = _decimal_mark(table, name, unit, fits)
         if not fits[mark].all():
             other = f" with a decimal {mark}" * bool((~fits[mark] & _either(fits)).any())
-            table.refuse(
-                name,
-                ~fits[mark] & ~matching(cells, MISSING),
-                f"is not a number{other}. Correct it, or empty the cell",
-            )
+            wrong = ~fits[mark] & ~matching(cells, MISSING)
+            markers = wrong & matching(cells, _WORD_OR_ERROR)
+            markers &= markers.sum() < fits[mark].sum()  # Else it is a column of text.
+            problem = f"is not a number{other}. Correct it, or empty the cell"
+            table.refuse(name, wrong & ~markers, problem)
+            _tell_of_markers(table, name, markers)
         decimal, group = _MARKS[mark]
         plain = pc.replace_substring_regex(cells, f"[{group}{_SPACES}]|^[+]", "")
         plain = pc.replace_substring(pc.replace_substring(plain, decimal, "."), "−", "-")
@@ -70,6 +103,17 @@ def numbers_of(table: Table, name: str, unit: Unit) -> Floats:
     numbers = np.array(cells.to_numpy(zero_copy_only=False), dtype=np.float64)
     table.refuse(name, np.isinf(numbers), "is not a number. Correct it, or empty the cell")
     return numbers
+
+
+def _plain_numbers(table: Table, texts: Cells) -> Floats | None:
+    """The quick way, for a column in which every cell is a number with one reading."""
+    try:
+        numbers = np.array(texts.cast(pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+    mark = table.request.options.decimal or _proven_mark(_fits(texts[:_SAMPLE_ROWS]))
+    is_clear = mark == "point" or not pc.any(pc.match_substring(texts, ".")).as_py()
+    return numbers if is_clear and np.isfinite(numbers).all() else None
 
 
 def _fits(texts: Cells) -> dict[str, Flags]:

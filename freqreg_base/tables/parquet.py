@@ -9,7 +9,8 @@ from freqreg_base.errors import InputError
 from freqreg_base.tables.headers import Label
 from freqreg_base.tables.quantities import SECONDS, TIME
 from freqreg_base.tables.request import Request
-from freqreg_base.tables.table import Cells, Table, check_row_count
+from freqreg_base.tables.table import Cells, Table, as_text, check_row_count
+from freqreg_base.tables.wall_clocks import choose_with_clocks
 from freqreg_base.text_files import check_size
 
 _UNNAMED_INDEX = "__index_level_0__"
@@ -31,7 +32,9 @@ def parquet_table(content: bytes, request: Request) -> Table:
         ]
         if lacking := request.lacking(headers):
             raise request.no_column(lacking, headers)
-        choices, cells = request.choose([*map(Label, headers)]), {}
+        first_row = next(file.iter_batches(batch_size=1), None)
+        first = [_first_text(column) for column in first_row.columns] if first_row else []
+        choices, cells = choose_with_clocks(request, [*map(Label, headers)], first), {}
         for name, choice in choices.items():
             column = file.read([fields[choice.position].name]).column(0).combine_chunks()
             cells[name] = _cells(column)
@@ -40,6 +43,13 @@ def parquet_table(content: bytes, request: Request) -> Table:
     except (pa.ArrowException, OSError) as failure:
         raise InputError(f"Cannot read {request.path} as a Parquet file: {failure}") from None
     return Table(request, choices, cells, np.arange(file.metadata.num_rows) + 1)
+
+
+def _first_text(column: Cells) -> str:
+    try:
+        return as_text(_cells(column)[0].as_py())
+    except pa.ArrowException:  # Lists and the like are no clocks.
+        return ""
 
 
 def _cells(column: Cells) -> Cells:

@@ -72,9 +72,11 @@ class Quantity:
 
 
 PER_UNIT, PERCENT = Unit("pu", 1.0, "per_unit"), Unit("%", 0.01, "pct")
+MILLIHERTZ = Unit("mHz", 1e-3, "millihertz")
 SECONDS = Unit("s", 1.0, "sec secs second seconds sek")
 HOURS_MINUTES, MINUTES_SECONDS = Unit("h:mm", 1.0, "hh:mm"), Unit("m:ss", 1.0, "mm:ss mm:ss.0")
 CLOCK = Unit("h:mm:ss", 1.0, "hh:mm:ss hms h:min:s h:min:s.ms hh:mm:ss.xx hh:mm:ss.fff")
+DAYS = Unit("days", 86_400.0, "d day")
 HHMM, HHMMSS = Unit("hhmm", 1.0), Unit("hhmmss", 1.0)
 TIME = Quantity(
     "time",
@@ -89,7 +91,7 @@ TIME = Quantity(
         Unit("ns", 1e-9, "nanoseconds"),
         Unit("min", 60.0, "mins minute minutes"),
         Unit("h", 3600.0, "hr hrs hour hours std"),
-        Unit("days", 86_400.0, "d day"),
+        DAYS,
         CLOCK,
         HOURS_MINUTES,
         MINUTES_SECONDS,
@@ -99,6 +101,15 @@ TIME = Quantity(
     bare_clocks=(HHMM, HHMMSS),
 )
 DATE = Quantity("date", "date datum date_time absolute_time real_time timestamp dpt_time", ())
+# The years from 2001 to 2096, as a computer counts them from 1970.
+EPOCH_S = (1e9, 4e9)
+
+
+def unit_since_1970(number: float) -> Unit | None:
+    """The one in which the number is a date of our days."""
+    fine = (unit for unit in TIME.units if unit.factor <= 1)
+    return next((unit for unit in fine if EPOCH_S[0] < number * unit.factor < EPOCH_S[1]), None)
+
 
 LOAD = Quantity(
     "load",
@@ -136,7 +147,7 @@ def frequency(nominal_hz: float) -> Quantity:
         "frequency",
         "frequency freq f frequenz frequence fréquence "
         "frequency_deviation freq_deviation deviation delta_f df",
-        (Unit("Hz", 1.0, "hertz"), Unit("mHz", 1e-3), PER_UNIT._replace(factor=nominal_hz)),
+        (Unit("Hz", 1.0, "hertz"), MILLIHERTZ, PER_UNIT._replace(factor=nominal_hz)),
         "unit",
         40.0,
         70.0,

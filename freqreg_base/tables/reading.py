@@ -11,6 +11,7 @@ from freqreg_base.errors import InputError
 from freqreg_base.tables.heading import too_short
 from freqreg_base.tables.request import Request
 from freqreg_base.tables.table import Table, is_text
+from freqreg_base.tables.unit_checks import tell_of_overruled_headers
 from freqreg_base.text_files import check_size, read_bytes
 
 _ZIP = b"PK\x03\x04"
@@ -35,6 +36,7 @@ def read_table(request: Request) -> Table:
         raise too_short(request)
     if options.decimal and not any(map(is_text, table.cells.values())):
         raise InputError(f"{path} stores numbers as such, so leave out the option decimal.")
+    tell_of_overruled_headers(table)
     return table
 
 

@@ -18,6 +18,7 @@ class ColumnSpec(NamedTuple):
     """`column` and `unit` are the user's, whose options' names begin with `prefix`.
 
     Where several columns are named for it, `ranked` takes the one with the best stem.
+    A `witness` only serves to check other columns, so nothing in it is an error.
     """
 
     quantity: Quantity
@@ -26,16 +27,21 @@ class ColumnSpec(NamedTuple):
     unit: str | None = None
     required: bool = True
     ranked: bool = True
+    witness: bool = False
 
 
 class Choice(NamedTuple):
-    """`unit` is None where nobody stated one that we know. `unit_text` is an unknown one."""
+    """`unit` is None where nobody stated one that we know. `unit_text` is an unknown one.
+
+    `header_unit` is the file's own, which the user's option or the values may overrule.
+    """
 
     spec: ColumnSpec
     position: int
     header: str
     unit: Unit | None
     unit_text: str
+    header_unit: Unit | None = None
 
     @property
     def title(self) -> str:
@@ -84,7 +90,10 @@ class Request:
             if free:
                 label = labels[position := self._best(spec, free, labels)]
                 unit = self._unit(spec, label)
-                chosen[spec.quantity.name] = Choice(spec, position, label.header, *unit)
+                in_the_header = next(iter(stated_units(spec.quantity, label)[0]), None)
+                chosen[spec.quantity.name] = Choice(
+                    spec, position, label.header, *unit, in_the_header
+                )
             elif spec.required:
                 raise self.no_column([spec], [label.header for label in labels])
         return chosen
@@ -128,12 +137,12 @@ class Request:
                 f"'{spec.unit}' is no unit of {quantity.name}. For one of {symbols}, {remedy}."
             )
         units, unknown = stated_units(quantity, label)
-        if len(units) > 1:
+        if len(units) > 1 and not spec.witness:
             raise InputError(
                 f"{self.path}: '{label.header}' is in {units[0].symbol} and in {units[1].symbol}. "
                 f"To say which holds, {remedy}."
             )
-        return (units[0], "") if units else (None, unknown)
+        return (units[0], "") if len(units) == 1 else (None, unknown)
 
 
 def _candidates(spec: ColumnSpec, labels: Sequence[Label]) -> dict[int, Match]:

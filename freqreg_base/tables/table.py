@@ -1,6 +1,6 @@
 """The wanted columns of a file, as yet as it has them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,7 +22,10 @@ _SHEET_STRIDE = 10**9  # A row of a further sheet has its number, and this for e
 
 @dataclass
 class Table:
-    """`lines` has each row's number in its file, and `notes` what a user should be told."""
+    """`lines` has each row's number in its file, and `notes` what a user should be told.
+
+    `witnesses` are the columns that only serve to check the others.
+    """
 
     request: Request
     choices: dict[str, Choice]
@@ -31,6 +34,12 @@ class Table:
     sheets: list[str] = field(default_factory=list)
     separator: str = ""
     notes: list[str] = field(default_factory=list)
+    witnesses: dict[str, tuple[Choice, Cells]] = field(default_factory=dict)
+    time_is_from_a_clock: bool = False
+
+    def __post_init__(self) -> None:
+        for name in [name for name, choice in self.choices.items() if choice.spec.witness]:
+            self.witnesses[name] = self.choices.pop(name), self.cells.pop(name)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -53,12 +62,12 @@ class Table:
 
     def append(self, other: "Table") -> None:
         """The same columns, on the next sheet."""
-        for name, cells in self.cells.items():
-            parts = [cells, other.cells[name]]
-            mixed = parts[0].type != parts[1].type
-            self.cells[name] = pa.concat_arrays(
-                [each.cast("string") for each in parts] if mixed else parts
-            )
+        self.cells = {name: _joined(cells, other.cells[name]) for name, cells in self.cells.items()}
+        self.witnesses = {
+            name: (choice, _joined(cells, other.witnesses[name][1]))
+            for name, (choice, cells) in self.witnesses.items()
+            if name in other.witnesses
+        }
         self.lines = np.append(self.lines, other.lines + _SHEET_STRIDE * len(self.sheets))
         self.sheets += other.sheets
         self.notes += other.notes
@@ -69,8 +78,21 @@ class Table:
             return
         if reason:
             self.tell_of_dropped(self.lines[~rows], reason)
-        self.cells = {name: cells.filter(pa.array(rows)) for name, cells in self.cells.items()}
+        self.take(np.flatnonzero(rows))
+
+    def take(self, rows: Integers) -> None:
+        """These rows, in this order."""
+        self.cells = {name: cells.take(rows) for name, cells in self.cells.items()}
+        self.witnesses = {
+            name: (choice, cells.take(rows)) for name, (choice, cells) in self.witnesses.items()
+        }
         self.lines = self.lines[rows]
+
+    def with_witness(self, name: str) -> "Table":
+        """A copy with notes of its own, in which a witness is a column like the others."""
+        choice, cells = self.witnesses[name]
+        choices = self.choices | {name: choice._replace(spec=choice.spec._replace(witness=False))}
+        return replace(self, choices=choices, cells=self.cells | {name: cells}, notes=[])
 
     def tell_of_dropped(self, lines: Integers | list[int], reason: str) -> None:
         if len(lines) == 1:
@@ -90,8 +112,18 @@ class Table:
         )
 
 
+def _joined(first: Cells, second: Cells) -> Cells:
+    if first.type != second.type:
+        first, second = first.cast("string"), second.cast("string")
+    return pa.concat_arrays([first, second])
+
+
 def is_text(cells: Cells) -> bool:
     return bool(pa.types.is_string(cells.type))
+
+
+def as_text(cell: str | float) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.16g}"
 
 
 def matching(texts: Cells, pattern: str) -> Flags:

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from freqreg_base.errors import InputError
+from freqreg_base.tables.cut_rows import CUT_OFF, drop_a_cut_value
 from freqreg_base.tables.heading import (
     SEARCHED_ROWS,
     Heading,
@@ -20,6 +21,9 @@ from freqreg_base.tables.heading import (
     is_data,
     no_table,
 )
+from freqreg_base.tables.headless import guess_heading
+from freqreg_base.tables.nesting import OUTER_RECORD
+from freqreg_base.tables.numbers import NUMBER
 from freqreg_base.tables.request import Request
 from freqreg_base.tables.table import Table, check_row_count
 from freqreg_base.tables.tidying import tidy
@@ -28,15 +32,15 @@ from freqreg_base.text_files import decode_text
 _WIDE_SPACE = "  "
 _SEPARATORS = ("\t", ";", ",", "|", _WIDE_SPACE, " ")
 _LONGEST_HEADER, _BATCH_ROWS = 20_000, 500  # Larger batches keep the garbage collector busy.
-_CUT_OFF = "the file ends in the middle of it"
-_LEAST_COMPARED_ROWS, _COMPARED_ROWS = 10, 200
+_QUOTED_LINE = re.compile(r'^"([^"\n]*(?:""[^"\n]*)*)"[,;\t ]*$', re.MULTILINE)
 _COMMENT = re.compile(r"^[#%].*", re.MULTILINE)
 
 
 def text_table(content: bytes, request: Request) -> Table:
     text = decode_text(content, request.path)
     check_row_count(text.count("\n"), request)
-    head = [line[:_LONGEST_HEADER] for line in text.split("\n", SEARCHED_ROWS)[:SEARCHED_ROWS]]
+    if _has_lines_in_quotes(head := _head(text), request):
+        head = _head(text := _QUOTED_LINE.sub(lambda line: line[1].replace('""', '"'), text))
     layouts = []
     found: list[tuple[str, Heading]] = []
     for separator in _SEPARATORS:
@@ -50,10 +54,29 @@ def text_table(content: bytes, request: Request) -> Table:
             if width > 1 and _named(heading.headers) <= len(rows[heading.end]) <= width + 1:
                 del found[:-1]
                 break
+    for separator, rows in zip(_SEPARATORS, layouts, strict=False):
+        if not found and (heading := guess_heading(rows, request)):
+            found.append((separator, heading))
     if not found:
         raise no_table(layouts[:-1], request)
     separator, heading = found[0]
     return _read(text.split("\n", heading.end)[-1], separator, heading, request)
+
+
+def _head(text: str) -> list[str]:
+    return [line[:_LONGEST_HEADER] for line in text.split("\n", SEARCHED_ROWS)[:SEARCHED_ROWS]]
+
+
+def _has_lines_in_quotes(head: list[str], request: Request) -> bool:
+    """Some programs quote a whole line as one cell. But "49,98" alone is a value."""
+    quoted = [found[1] for line in head if (found := _QUOTED_LINE.fullmatch(line))]
+    records = [line for line in quoted if re.match(r'"*[-+]?\d|.*[\t;,|]"*[-+]?\d', line)]
+    if request.options.interval_s and all(re.fullmatch(NUMBER, line) for line in records):
+        return False
+    plain = sum(
+        line.lstrip('"')[:1].isdigit() and not _QUOTED_LINE.fullmatch(line) for line in head
+    )
+    return len(records) > max(plain, 1)
 
 
 def _commas_are_decimal(whole: Heading, parted: Heading, request: Request) -> bool:
@@ -101,11 +124,13 @@ def _named(headers: Row) -> int:
 
 
 def _read(body: str, separator: str, heading: Heading, request: Request) -> Table:
-    choices = request.choose(heading.labels)
+    first = _fields(body[: body.find("\n")], separator)
+    choices = heading.choices(request, first)
     body, comments = _COMMENT.subn("", body) if "\n#" in body or "\n%" in body else (body, 0)
     rows = _Rows(_spaced(body, separator), separator, heading, request)
     positions, batches = [choice.position for choice in choices.values()], []
-    picked = map(itemgetter(*positions, -1), rows.numbered(max(positions) + 1))
+    needed = 1 + max(choice.position for choice in choices.values() if not choice.spec.witness)
+    picked = map(itemgetter(*positions, -1), rows.numbered(needed))
     while batch := [*islice(picked, _BATCH_ROWS)]:
         *columns, lines = zip(*batch, strict=True)
         batches.append([*(pa.array(each, pa.string()) for each in columns), pa.array(lines)])
@@ -115,32 +140,18 @@ def _read(body: str, separator: str, heading: Heading, request: Request) -> Tabl
     trimmed = dict(zip(choices, map(pc.utf8_trim_whitespace, cells), strict=True))
     table = Table(request, choices, trimmed, np.asarray(numbers), separator=separator)
     table.notes += [f"Lines that begin with # or % were skipped: {comments}."] * bool(comments)
-    first, last = body[: body.find("\n")], body[-_LONGEST_HEADER:].rstrip().rpartition("\n")[2]
-    ends_in_a_row = not (rows.texts or rows.cut_off)
-    tidy(
-        table, heading, _fields(first, separator), _fields(last, separator) if ends_in_a_row else ()
-    )
+    table.tell_of_dropped(rows.outer_records, OUTER_RECORD)
+    last = body[-_LONGEST_HEADER:].rstrip().rpartition("\n")[2]
+    ends_in_a_row = len(table) and table.lines[-1] == rows.last_line
+    tidy(table, heading, first, _fields(last, separator) if ends_in_a_row else ())
     for line, count in rows.texts:
         if len(table) and line < table.lines[-1]:
             raise rows.wrong_count(line, count)
     table.tell_of_dropped([line for line, _ in rows.texts], "text after the data")
-    table.tell_of_dropped(rows.cut_off, _CUT_OFF)
-    if len(table) and table.lines[-1] == rows.unfinished_line:
-        _drop_a_cut_value(table, len(heading.headers) - 1)
+    table.tell_of_dropped(rows.cut_off, CUT_OFF)
+    if len(table) and table.lines[-1] == rows.last_line:
+        drop_a_cut_value(table, len(heading.headers) - 1, has_line_end=body.endswith("\n"))
     return table
-
-
-def _drop_a_cut_value(table: Table, last_position: int) -> None:
-    """Without a line end, and in a fixed format, a last value with fewer decimals has lost some."""
-    for name, choice in table.choices.items():
-        if choice.position == last_position:
-            texts = table.cells[name][-_COMPARED_ROWS:].to_pylist()
-            *before, last = (re.sub(r"^[^.,]*[.,]?", "", text) for text in texts)
-            is_fixed = len({*map(len, before)}) == 1 and any(each.endswith("0") for each in before)
-            if is_fixed and len(before) >= _LEAST_COMPARED_ROWS and len(last) < len(before[0]):
-                table.keep(np.arange(len(table)) < len(table) - 1, _CUT_OFF)
-            elif len(last) < min(map(len, before), default=0):
-                table.notes.append(f"Check the last value, {texts[-1]}: it may be cut short.")
 
 
 class _Rows:
@@ -149,8 +160,10 @@ class _Rows:
     def __init__(self, body: str, separator: str, heading: Heading, request: Request) -> None:
         self.texts: list[tuple[int, int]] = []
         self.cut_off: list[int] = []
+        self.outer_records: list[int] = []
         self._heading, self._path = heading, request.path
-        self.unfinished_line = None if body.endswith("\n") else heading.end + body.count("\n") + 1
+        self.last_line = heading.end + body.rstrip().count("\n") + 1
+        self._has_line_end = body.endswith("\n")
         lines = io.TextIOWrapper(io.BytesIO(body.encode()), "utf-8", newline="")
         # Strict, so that a stray quote cannot swallow rows.
         self._reader = _reader(lines, separator, strict=True)
@@ -158,28 +171,36 @@ class _Rows:
     def numbered(self, needed: int) -> Iterator[list[str | int]]:
         """Each row's fields, and last its line."""
         reader, before = self._reader, self._heading.end
-        headers, line = self._heading.headers, before
+        headers, depth, line = self._heading.headers, self._heading.depth, before
         named, width = max(_named(headers), needed), len(headers)
         try:
             for fields in reader:
                 line = before + reader.line_num
-                if len(fields) == width or (
-                    named <= len(fields) and not any(map(str.strip, fields[width:]))
-                ):
+                if depth and any(map(str.strip, fields[:depth])):
+                    self.outer_records.append(line)
+                elif len(fields) == width:
                     fields.append(line)
                     yield fields
+                elif named <= len(fields) and not any(map(str.strip, fields[width:])):
+                    yield [*fields, *[""] * (width - len(fields)), line]
                 elif not any(stripped := [field.strip() for field in fields]):
                     continue
-                elif line == self.unfinished_line and len(fields) < named:
+                elif line == self.last_line and len(fields) < named and self._is_cut(stripped):
                     self.cut_off.append(line)
                 elif is_data(stripped[:1]) or len(self.texts) > SEARCHED_ROWS:
                     raise self.wrong_count(line, len(fields))
                 else:
                     self.texts.append((line, len(fields)))
         except csv.Error as failure:
-            raise InputError(
-                f"{self._path}, line {line + 1}: {failure}. Check its quotation marks."
-            ) from None
+            if line + 1 != self.last_line:
+                raise InputError(
+                    f"{self._path}, line {line + 1}: {failure}. Check its quotation marks."
+                ) from None
+            self.cut_off.append(self.last_line)
+
+    def _is_cut(self, fields: Row) -> bool:
+        """Rather than a closing remark."""
+        return not (self._has_line_end and fields[0][:1].isalpha())
 
     def wrong_count(self, line: int, count: int) -> InputError:
         return InputError(

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from freqreg_base.errors import InputError
+from freqreg_base.tables.cut_rows import drop_a_padded_row
 from freqreg_base.tables.headers import units_among_words
 from freqreg_base.tables.heading import Heading, Row, is_data
 from freqreg_base.tables.table import Flags, Table, is_text, matching
@@ -19,9 +20,13 @@ def tidy(table: Table, heading: Heading, first: Row, last: Row) -> None:
 
     `first` and `last` are the whole rows. Without a time column, only they show a total.
     """
+    if heading.is_guessed:
+        table.notes.append("It has no header, so the columns are told by their values.")
     if "time" not in table.cells and is_data(first[:1]) and any(last[:1]) and not is_data(last[:1]):
         is_unread = all(choice.position for choice in table.choices.values())
         table.keep(np.arange(len(table)) < len(table) - is_unread, "text after the data")
+    elif "time" in table.cells:
+        drop_a_padded_row(table, last)
     empty = [
         matching(cells, "") if is_text(cells) else np.isnan(np.asarray(cells))
         for cells in table.cells.values()
@@ -48,7 +53,7 @@ def tidy(table: Table, heading: Heading, first: Row, last: Row) -> None:
 
 def _refuse_units_stated_elsewhere(table: Table, rows: list[Row]) -> None:
     """A title, or a column of units, may say kW where the header says nothing."""
-    for name, (spec, _, _, unit, unit_text) in table.choices.items():
+    for name, (spec, _, _, unit, unit_text, _) in table.choices.items():
         if spec.required and name != "time" and not (unit or unit_text):
             stated = (units_among_words(spec.quantity, cell) for row in rows for cell in row)
             if others := {each for units in stated for each in units} - {spec.quantity.units[0]}:

@@ -31,20 +31,22 @@ def make_plain(table: Table, name: str) -> None:
         table.cells[name] = pc.replace_substring_regex(cells, f"(?i)^{INTERVAL}$", r"\1")
         table.notes.append("Each interval counts at its start.")
     elif not choice.unit and _may_be_compact(cells) and matching(_as_digits(cells), COMPACT).all():
-        marked = pc.replace_substring_regex(
-            _as_digits(cells), f"(?i)^{COMPACT}$", r"\1 \2:\3:\4 \5"
-        )
-        for missing, stand_in in ((" :: ", " "), (":: ", ":00 "), (": ", " ")):
-            marked = pc.replace_substring(marked, missing, stand_in)
-        table.cells[name] = pc.replace_substring_regex(
-            marked, r"^(....)(..)(..)(.*?) *$", r"\1-\2-\3\4"
-        )
+        table.cells[name] = with_marks(_as_digits(cells))
+
+
+def with_marks(compact: Cells) -> Cells:
+    marked = pc.replace_substring_regex(compact, f"(?i)^{COMPACT}$", r"\1 \2:\3:\4 \5")
+    for missing, stand_in in ((" :: ", " "), (":: ", ":00 "), (": ", " ")):
+        marked = pc.replace_substring(marked, missing, stand_in)
+    return pc.replace_substring_regex(marked, r"^(....)(..)(..)(.*?) *$", r"\1-\2-\3\4")
 
 
 def _holds_intervals(texts: Cells) -> bool:
-    """10:00-10:15 is one if the next row begins at 10:15. Otherwise it ends in a zone."""
+    """10:00-10:15 is one if its neighbour begins at 10:15. Otherwise it ends in a zone."""
     first, second = (re.fullmatch(INTERVAL, each.as_py(), re.IGNORECASE) for each in texts[:2])
-    return bool(first and second and (first[3] != "-" or first[4] == second[2]))
+    if not (first and second):
+        return False
+    return first[3] != "-" or first[4] == second[2] or second[4] == first[2]
 
 
 def _may_be_compact(cells: Cells) -> bool:

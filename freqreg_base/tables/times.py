@@ -11,20 +11,28 @@ from freqreg_base.tables.clocks import DAY_S, DURATION, clock_s, floats_of, is_g
 from freqreg_base.tables.numbers import NUMBER, numbers_of, unit_of
 from freqreg_base.tables.quantities import (
     CLOCK,
+    EPOCH_S,
     HOURS_MINUTES,
     MINUTES_SECONDS,
     SECONDS,
-    TIME,
+    unit_since_1970,
     words_of,
 )
+from freqreg_base.tables.row_order import (
+    drop_rows_without_time,
+    oldest_first,
+    runs_backwards,
+    turn_round,
+    without_stray_zeros,
+)
 from freqreg_base.tables.table import Table, is_text, matching
+from freqreg_base.tables.time_checks import check_h_mm_ss, check_interval, check_time_unit
 from freqreg_base.tables.time_forms import COMPACT, INTERVAL, make_plain
+from freqreg_base.tables.unit_checks import overrule_unit
 
 _CLOCK_UNITS = (CLOCK, HOURS_MINUTES, MINUTES_SECONDS)
 _SHORTEST_USUAL_S, _LONGEST_PAUSE_AT_MIDNIGHT_S = 1e-3, 3600.0
 _FIRST_DAY_NUMBER, _DAY_STEP = 30_000, 0.05
-# The years from 2001 to 2096, as a computer counts them from 1970.
-_EPOCH_S = (1e9, 4e9)
 _RUNNING_ON_INTERVALS = 10
 _WITH_A_TIME_OF_DAY = r"[^:]*[ t](?:0*[1-9]\d*:|0+:[0:.]*[1-9]).*"
 _OF_ELAPSED_TIME = {"test", "total", "cumulative", "run", "prog", "elapsed", "duration"}
@@ -33,31 +41,38 @@ _OF_ELAPSED_TIME = {"test", "total", "cumulative", "run", "prog", "elapsed", "du
 def seconds_of(table: Table, longest_usual_s: float) -> tuple[Floats, str]:
     """Also says what was understood. Dates count from the first row.
 
-    Numbers without a unit pass for seconds if their usual step is up to `longest_usual_s`.
+    Numbers without a unit or a clock pass for seconds if their usual step is up to
+    `longest_usual_s`. It may drop and turn the table's rows, so read the values after it.
     """
     options = table.request.options
     if options.interval_s:
+        check_interval(table, options.interval_s)
         return _even_times_s(table, options.interval_s), f"a row every {options.interval_s:g} s"
     header = f"'{table.choices['time'].title}'"
+    drop_rows_without_time(table)
     for name in table.cells.keys() & {"time", "date"}:
         make_plain(table, name)
     if _holds_dates(table, "time"):
         if options.time_unit:
             raise table.error("time", 0, "is a date, so leave out the option time_unit")
-        return dates.elapsed_s(table, "time", *dates.stamps_of(table, "time")), f"{header} as dates"
+        return _dates_s(table, "time"), f"{header} as dates"
     dated = "date" in table.cells and _holds_dates(table, "date")
     first = table.cells["time"][0].as_py()
     if is_clock := isinstance(first, str) and ":" in first:
-        time_s, how = _clock_times_s(table, dated), "as h:mm:ss"
+        time_s, how = oldest_first(table, _clock_times_s(table, dated)), "as h:mm:ss"
+        time_s = without_stray_zeros(table, time_s, may_wrap=True)
     else:
-        time_s, how = _numbers_s(table, longest_usual_s)
+        time_s, how = _numbers_s(table, longest_usual_s, dated)
     if dated and (joined := _with_dates(table, time_s, is_clock)):
+        table.time_is_from_a_clock = True
         return joined
     for option in ("zone", "date_order"):
         if getattr(options, option):
             raise table.error("time", 0, f"is no date, so leave out the option {option}")
     if is_clock and time_s.max() < DAY_S:
         time_s, how = _past_midnights(time_s, how)
+    if is_clock:
+        check_h_mm_ss(table, time_s)
     return time_s, f"{header} {how}"
 
 
@@ -77,24 +92,39 @@ def _even_times_s(table: Table, interval_s: float) -> Floats:
 
 
 def _holds_dates(table: Table, name: str) -> bool:
-    first = str(table.cells[name][0].as_py())
-    is_stamp = is_text(table.cells[name]) and re.fullmatch(dates.STAMP, first, re.IGNORECASE)
-    return bool(is_stamp) and not re.fullmatch(NUMBER, first)
+    return is_text(table.cells[name]) and dates.is_stamp(table.cells[name][0].as_py())
 
 
-def _numbers_s(table: Table, longest_usual_s: float) -> tuple[Floats, str]:
+def _dates_s(table: Table, name: str) -> Floats:
+    midnights_s, day_s, zones = dates.stamps_of(table, name)
+    if runs_backwards(midnights_s + day_s):
+        turn_round(table)
+        midnights_s, day_s, zones = midnights_s[::-1], day_s[::-1], zones[::-1]
+    table.time_is_from_a_clock = True
+    return dates.elapsed_s(table, name, midnights_s, day_s, zones)
+
+
+def _numbers_s(table: Table, longest_usual_s: float, dated: bool) -> tuple[Floats, str]:
     choice, remedy = table.choices["time"], table.request.remedy("time_unit")
     numbers = numbers_of(table, "time", choice.unit or SECONDS)
     table.refuse("time", np.isnan(numbers), "is no time. Fill it in, or delete the row")
     if choice.unit in _CLOCK_UNITS:
         raise table.error("time", 0, f"is not written as {choice.unit.symbol}. To go on, {remedy}")
-    for unit in () if choice.unit else TIME.units:
-        if unit.factor <= 1 and _EPOCH_S[0] < numbers[0] * unit.factor < _EPOCH_S[1]:
-            return (numbers - numbers[0]) * unit.factor, f"in {unit.symbol} since 1970"
-    if choice.unit or choice.unit_text:
+    numbers = without_stray_zeros(table, oldest_first(table, numbers), may_wrap=dated)
+    since_1970 = unit_since_1970(float(np.median(numbers)))
+    if since_1970 and choice.unit and np.median(numbers) * choice.unit.factor > EPOCH_S[1]:
+        overrule_unit(table, "time", since_1970, "only so is it a date of our days")
+    if since_1970 and table.choices["time"].unit in (None, since_1970):
+        table.keep(numbers != 0, "no time")
+        numbers, table.time_is_from_a_clock = numbers[numbers != 0], True
+        if not choice.unit:
+            return (numbers - numbers[0]) * since_1970.factor, f"in {since_1970.symbol} since 1970"
+    elif not choice.unit_text:
+        check_time_unit(table, numbers)
+    if table.choices["time"].unit or choice.unit_text:
         unit = unit_of(table, "time")
         return numbers * unit.factor, f"in {unit.symbol}"
-    if abs(numbers[0]) > _EPOCH_S[1]:
+    if abs(numbers[0]) > EPOCH_S[1]:
         raise table.error("time", 0, f"is no date that we know. If it counts time, {remedy}")
     steps = np.abs(np.diff(numbers))
     usual = float(np.median(steps[steps > 0])) if steps.any() else longest_usual_s
@@ -143,8 +173,7 @@ def _with_dates(table: Table, time_s: Floats, is_clock: bool) -> tuple[Floats, s
     if matching(table.cells["date"], _WITH_A_TIME_OF_DAY).any():
         if not restarts or table.request.options.time_column:
             return None
-        elapsed_s = dates.elapsed_s(table, "date", *dates.stamps_of(table, "date"))
-        return elapsed_s, f"{date} as dates, since {time} begins anew"
+        return _dates_s(table, "date"), f"{date} as dates, since {time} begins anew"
     if not is_of_the_day:
         return None
     midnights_s, _, zones = dates.stamps_of(table, "date")

@@ -8,12 +8,20 @@ from freqreg_base.tables.request import ColumnSpec
 from storage_models.cells.curves import COLDEST_C, HOTTEST_C
 
 _REFERENCE_MARGIN = 0.25
-_CHARGE_UNITS = (Unit("Ah", 1.0, "a.h amp-hr ahr"), Unit("mAh", 1e-3, "ma.h"), Unit("uAh", 1e-6))
+_CHARGE_UNITS = (
+    Unit("Ah", 1.0, "a.h amp-hr ahr"),
+    Unit("mAh", 1e-3, "ma.h mamp-hr mahr"),
+    Unit("uAh", 1e-6),
+)
 
 CURRENT = Quantity(
     "current",
     "current current_measured cur curr i i_bat i_batt im strom courant",
-    (Unit("A", 1.0, "amp amps ampere amperes"), Unit("mA", 1e-3, "milliampere"), Unit("uA", 1e-6)),
+    (
+        Unit("A", 1.0, "amp amps ampere amperes"),
+        Unit("mA", 1e-3, "mamp mamps milliamp milliamps milliampere milliamperes"),
+        Unit("uA", 1e-6, "uamp uamps microamp microamps microampere microamperes"),
+    ),
     "unit",
 )
 VOLTAGE = Quantity(
@@ -21,7 +29,10 @@ VOLTAGE = Quantity(
     "voltage voltage_measured terminal_voltage cell_voltage u v_bat v_batt "
     "u_bat ecell ewe potential vf vol spannung "
     "tension",
-    (Unit("V", 1.0, "volt volts v_vs._ref."), Unit("mV", 1e-3, "millivolt")),
+    (
+        Unit("V", 1.0, "volt volts v_vs._ref."),
+        Unit("mV", 1e-3, "mvolt mvolts millivolt millivolts"),
+    ),
     "unit",
     lowest=0.05,  # These two only tell thousands, and millivolts without their unit.
     highest=999,
@@ -57,6 +68,18 @@ DISCHARGED = Quantity(
     _CHARGE_UNITS,
 )
 COUNTERS = (NET_CHARGE, CHARGED, DISCHARGED)
+# These three only show whether the units of the others are right.
+CAPACITY = Quantity("capacity", "capacity cap amp-hr mamp-hr mah ah-step", _CHARGE_UNITS)
+ENERGY = Quantity(
+    "energy",
+    "energy ener watt-hr mwatt-hr wh mwh",
+    (Unit("Wh", 1.0, "w.h watt-hr whr"), Unit("mWh", 1e-3, "mw.h mwatt-hr"), Unit("kWh", 1e3)),
+)
+POWER = Quantity(
+    "power",
+    "power p watts leistung",
+    (Unit("W", 1.0, "watt watts"), Unit("mW", 1e-3, "mwatts"), Unit("kW", 1e3)),
+)
 # Some cyclers write the current without a sign, and its direction as a word.
 STATE = Quantity("state", "state step_type status step_name step_mode md mode command", ())
 CHARGING = r"c|c_\w+|c[cvp]c|lad\w*|.*(?:cha|chg|chrg).*"
@@ -88,4 +111,8 @@ class LogOptions(TableOptions):
             *[spec(TEMPERATURE, False)] * with_temperature,
             spec(SOC, False),
             *(ColumnSpec(quantity, "", required=False) for quantity in (*COUNTERS, STATE)),
+            *(
+                ColumnSpec(quantity, "", required=False, witness=True)
+                for quantity in (CAPACITY, ENERGY, POWER)
+            ),
         ]

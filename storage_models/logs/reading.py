@@ -8,7 +8,7 @@ import pandas as pd
 
 from freqreg_base.errors import InputError
 from freqreg_base.kernels import Floats
-from freqreg_base.tables.numbers import NO_VALUE_CODES, values_of
+from freqreg_base.tables.numbers import values_of
 from freqreg_base.tables.reading import described, read_table
 from freqreg_base.tables.request import COMMAND_LINE, Request
 from freqreg_base.tables.table import Table
@@ -19,6 +19,7 @@ from storage_models.logs import columns
 from storage_models.logs.columns import LogOptions
 from storage_models.logs.log import CellLog
 from storage_models.logs.sign import Positive, find_sign, give_a_sign
+from storage_models.logs.units import checked_volts, current_factor
 
 # A logger may write a row late, by no more than this many of its longest intervals.
 _LATE_INTERVALS = 3
@@ -42,10 +43,12 @@ def read_log(
     table = read_table(Request(path, options.specs(temperature_c is None), options, COMMAND_LINE))
     time_s, on_time = seconds_of(table, _LONGEST_UNSTATED_STEP_S)
     values = _values(table)
+    values["voltage"] = checked_volts(table, values["voltage"])
     celsius, on_temperature = _temperatures(table, values, temperature_c)
     current_a, on_sign = give_a_sign(table, values) or (values["current"], "")
     log = CellLog(path.name, time_s, current_a, values["voltage"], celsius, values.get("soc"))
     order = _in_time_order(table, time_s)
+    log = replace(log, current_a=log.current_a * current_factor(table, log, values))
     log, values = log[order], {name: column[order] for name, column in values.items()}
 
     if not on_sign:
@@ -80,7 +83,7 @@ def _values(table: Table) -> dict[str, Floats]:
             continue
         if quantity in columns.COUNTERS and choice.unit_text and not choice.unit:
             continue  # Such as mAh/g. A log does without a counter.
-        column = values_of(table, name, NO_VALUE_CODES if quantity is columns.VOLTAGE else ())
+        column = values_of(table, name, doubt_codes=quantity is columns.VOLTAGE)
         if quantity in (columns.TEMPERATURE, columns.SOC):
             table.refuse(
                 name,
@@ -90,9 +93,6 @@ def _values(table: Table) -> dict[str, Floats]:
                 + f"; for a broken sensor, {_SEE_OPTION}"
                 * (quantity is columns.TEMPERATURE),
             )
-        if quantity is columns.VOLTAGE and not choice.unit:
-            remedy = table.request.remedy("voltage_unit")
-            table.refuse(name, column > quantity.highest, f"has no unit. For 'mV' or 'V', {remedy}")
         if choice.spec.required and np.isfinite(column).sum() < 2:
             raise InputError(f"{table.place} needs at least two values of {choice.title}.")
         if np.isfinite(column).any():

@@ -58,6 +58,8 @@ def find_sign(
     table: Table, log: CellLog, positive: Positive | None, by_counters: Positive | None
 ) -> tuple[float, str]:
     """The factor that makes a discharge positive, and a sentence on it."""
+    if not np.nan_to_num(log.current_a).any():
+        return 1.0, "The current is 0 in every row, so it needs no sign."
     measured = log[np.isfinite(log.current_a + log.voltage_v)]
     response = _voltage_response(measured)
     shown: Positive = "discharge" if response > 0 else "charge"
