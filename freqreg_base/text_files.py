@@ -22,7 +22,8 @@ _MARKS = {
 }
 # One code page cannot be told from the next, and this machine's is the best guess.
 _CODE_PAGE = "mbcs" if sys.platform == "win32" else "cp1252"
-_CONTROLS = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\x7f\ufeff\u200b]+")
+_CONTROL_CHARACTERS = "".join({*map(chr, range(32)), *"\x7f\ufeff\u200b"} - {*"\t\n\r"})
+_CONTROLS = re.compile(f"[{_CONTROL_CHARACTERS}]+")
 _MOST_CONTROLS, _MOST_CONTROL_SHARE = 8, 0.05
 
 
@@ -71,7 +72,8 @@ def decode_text(content: bytes, path: Path) -> str:
         raise InputError(f"{path} is not a text file that can be read. Save it as UTF-8 text.")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return _CONTROLS.sub(" ", text)
+    # Looking for each is much faster than the pattern.
+    return _CONTROLS.sub(" ", text) if any(each in text for each in _CONTROL_CHARACTERS) else text
 
 
 def _encoding(content: bytes) -> str:

@@ -1,7 +1,6 @@
 """A last row that was cut short, though it has as many cells as the others."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,12 +10,13 @@ CUT_OFF = "the file ends in the middle of it"
 _LEAST_COMPARED_ROWS, _COMPARED_ROWS = 10, 200
 
 
-def drop_a_padded_row(table: Table, last_row: Sequence[str]) -> None:
+def drop_a_padded_row(table: Table) -> None:
     """A spreadsheet fills a cut line with empty cells. The value before them may be cut too."""
     for name, choice in table.choices.items():
-        if choice.spec.required and last_row and not any(last_row[choice.position :]):
-            before = [*map(as_text, table.cells[name][-_COMPARED_ROWS:-1].to_pylist())]
-            if len(before) >= _LEAST_COMPARED_ROWS and not {"", "nan"}.intersection(before):
+        if choice.spec.required and len(table) > _LEAST_COMPARED_ROWS:
+            cells = table.cells[name][-_COMPARED_ROWS:].to_pylist()
+            *before, last = (as_text(cell) in ("", "nan") for cell in cells)
+            if last and not any(before):
                 _drop_the_last(table)
                 return
 

@@ -18,6 +18,7 @@ from freqreg_base.tables.headless import guess_heading
 from freqreg_base.tables.nesting import OUTER_RECORD
 from freqreg_base.tables.request import Request
 from freqreg_base.tables.table import Cells, Table, the_longest
+from freqreg_base.tables.text import text_table
 from freqreg_base.tables.tidying import tidy
 
 MOST_SHEET_CELLS = 50_000_000
@@ -38,11 +39,14 @@ def excel_table(content: bytes, request: Request) -> Table:
                 tables[-1].append(table)
             else:
                 tables.append(table)
-    if not tables and len(sheets) == 1 and (heading := guess_heading(layouts[0], request)):
+    if tables:
+        return the_longest(tables)
+    if len(sheets) == 1 and (heading := guess_heading(layouts[0], request)):
         return _table(f"sheet {name}", sheet, heading, request)
-    if not tables:
-        raise no_table(layouts, request)
-    return the_longest(tables)
+    # A CSV file that was opened with another separator has its lines in the first column.
+    if len(sheets) == 1 and sheet and all(len(row) == 1 and type(row[0]) is str for row in sheet):
+        return text_table("".join(f"{row[0]}\n" for row in sheet).encode(), request)
+    raise no_table(layouts, request)
 
 
 def _table(name: str, sheet: list[list[Any]], heading: Heading, request: Request) -> Table:

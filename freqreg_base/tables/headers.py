@@ -27,7 +27,7 @@ _NO_UNIT = ("", "1", "na", "none")
 _HEIGHT_OR_NUMBER = re.compile(r"\d+m?|at|avg|mean")
 _ALSO_PLAIN_WORDS = {"of", "min", "std", "day", "days", "hour"}
 _TELL_NOTHING = {PER_UNIT.symbol, PERCENT.symbol}
-BY_STEM, BY_WORD, BY_UNIT, BY_WORD_BEFORE_REMARKS, BY_WEAK_STEM = range(5)
+BY_STEM, BY_WORD, BY_UNIT, BY_ENDING, BY_WEAK_STEM = range(5)
 
 
 class Label(NamedTuple):
@@ -64,10 +64,18 @@ def match(quantity: Quantity, label: Label) -> Match | None:
         return Match(BY_WORD, rank)
     if quantity.known_by == "unit" and {each.symbol for each in units} - _TELL_NOTHING:
         return Match(BY_UNIT if words else BY_WORD, rank)
+    return Match(BY_ENDING, rank) if _ends_in_a_stem(quantity, words) else None
+
+
+def _ends_in_a_stem(quantity: Quantity, words: list[str]) -> bool:
+    """Before remarks, as in "Frequency L1", or run together, as in METERL1FREQUENCY."""
+    words = " ".join(words).replace("real time", "realtime").split()
     last = next((word for word in reversed(words) if not is_remark(word)), "")
-    if last in quantity.ranks and last[1:] and last not in weak_stems:
-        return Match(BY_WORD_BEFORE_REMARKS, rank)
-    return None
+    stems = {stem for stem in quantity.ranks if stem[1:]} - {*quantity.weak_stems.split()}
+    fronts = [last.removesuffix(stem) for stem in stems if last.endswith(stem)]
+    return quantity.known_by == "unit" and any(
+        front in ("", "start") or front[-1].isdigit() or is_remark(front) for front in fronts
+    )
 
 
 def stated_units(quantity: Quantity, label: Label) -> tuple[list[Unit], str]:

@@ -36,8 +36,9 @@ def guess_heading(rows: Sequence[Row], request: Request) -> Heading | None:
         at -= 1
     above = rows[filled[at - 1]] if at else ()
     value = headers.index(spec.quantity.name)
-    if any(above[value : value + 1]) and any(above[time : time + 1]):
-        return None  # It has a header, which names something else.
+    # A header that names something else. R leaves out the one over its row numbers.
+    if any(above[value : value + 1]) or (above and kinds[at][time] == "number"):
+        return None
     return Heading([headers], filled[at], rows[: filled[at]], is_guessed=True)
 
 
@@ -47,7 +48,9 @@ def _kind(cell: str) -> str:
         return "stamp"
     if re.fullmatch(DURATION, cell, re.IGNORECASE):
         return "clock"
-    return "number" if re.fullmatch(NUMBER, cell, re.IGNORECASE) else "text"
+    if re.fullmatch(NUMBER, cell, re.IGNORECASE):
+        return "number"
+    return "wrongly parted" if re.match(r"[-+]?\d", cell) else "text"
 
 
 def _headers(kinds: list[str], rows: Sequence[Row], quantity: Quantity) -> list[str] | None:

@@ -15,11 +15,8 @@ def nesting_depth(
 ) -> int:
     """How far the header's records are set in, if each outer level has a header above it."""
     depth = depth_of(header)
-    outer = above[len(above) - depth :]
-    is_a_staircase = [*map(depth_of, outer)] == [*range(depth)]
-    if not (
-        depth and is_a_staircase and all(sum(map(bool, row)) >= _LEAST_HEADERS for row in outer)
-    ):
+    outer = [row for row in above if sum(map(bool, row)) >= _LEAST_HEADERS][-depth:]
+    if not depth or [*map(depth_of, outer)] != [*range(depth)]:
         return 0
     # The first record is an outer one, and does not look like an inner one with a label.
     inner = next((row for row in under if depth_of(row) == depth), None)

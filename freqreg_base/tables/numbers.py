@@ -12,7 +12,7 @@ from freqreg_base.tables.quantities import PERCENT, Unit
 from freqreg_base.tables.table import Cells, Flags, Table, is_text, matching
 
 MISSING = r"|-+|nan|na|n/a|n\.a\.|#n/a|#nv|null|none"
-_WORD_OR_ERROR = r"\D*|.*#.*"  # As INVA, #DIV/0! and -1.#IND.
+_WORD_OR_ERROR = r"\PN*|.*#.*"  # As INVA, #DIV/0! and -1.#IND.
 _NO_VALUE_CODES = (999, 999.9, 999.99, 9999, 99_999)
 _FAR_FACTOR, _RARE_SHARE, _SAMPLE_ROWS = 2, 0.1, 1000
 _OVERLOAD = 1e30  # Instruments write 9.9e37.
@@ -107,13 +107,15 @@ def numbers_of(table: Table, name: str, unit: Unit) -> Floats:
 
 def _plain_numbers(table: Table, texts: Cells) -> Floats | None:
     """The quick way, for a column in which every cell is a number with one reading."""
+    mark = table.request.options.decimal or _proven_mark(_fits(texts[:_SAMPLE_ROWS]))
+    if mark != "point" and pc.any(pc.match_substring(texts, ".")).as_py():
+        return None
     try:
-        numbers = np.array(texts.cast(pa.float64()))
+        plain = pc.replace_substring(texts, ",", ".") if mark == "comma" else texts
+        numbers = np.array(plain.cast(pa.float64()))
     except pa.ArrowInvalid:
         return None
-    mark = table.request.options.decimal or _proven_mark(_fits(texts[:_SAMPLE_ROWS]))
-    is_clear = mark == "point" or not pc.any(pc.match_substring(texts, ".")).as_py()
-    return numbers if is_clear and np.isfinite(numbers).all() else None
+    return numbers if np.isfinite(numbers).all() else None
 
 
 def _fits(texts: Cells) -> dict[str, Flags]:

@@ -5,37 +5,35 @@ import re
 import numpy as np
 
 from freqreg_base.kernels import Floats
+from freqreg_base.tables.clocks import DAY_S
 from freqreg_base.tables.dates import is_stamp
 from freqreg_base.tables.numbers import MISSING
 from freqreg_base.tables.table import Table, is_text, matching
-from freqreg_base.tables.time_forms import COMPACT
 
 _MOST_STRAY_SHARE = 0.25
+_IN_THE_YEAR = r"(?:(?:{0})[-/.]|\w+[-/. ]\w+[-/., ]+(?:{0})\b).*"
+_OF_OUR_DAYS = _IN_THE_YEAR.format(r"20\d\d")
 # What computers and spreadsheets show for a date of zero.
-_ZERO_YEAR = r".*(?:^|[-/. ])(?:0000|0001|1899|1900|1904|1969|1970)(?:[-/. ].*)?"
-_ZERO_TIME = r"0+(?:[.,]0*)?"
+_ZERO_DATE = "0+|" + _IN_THE_YEAR.format("0000|0001|1899|1900|1904|1969|1970")
 
 
 def drop_rows_without_time(table: Table) -> None:
     """If there are many, the column is the wrong one, and a later check says so."""
     cells = table.cells["time"]
-    if not is_text(cells):
-        none = np.isnan(np.asarray(cells))
-    elif _is_a_date(cells[len(cells) // 2].as_py()):
-        none = matching(cells, f"{MISSING}|{_ZERO_TIME}|{_ZERO_YEAR}")
+    if is_text(cells):
+        middle = cells[len(cells) // 2].as_py()
+        is_dated = is_stamp(middle) and re.fullmatch(_OF_OUR_DAYS, middle)
+        none = matching(cells, f"{MISSING}|{_ZERO_DATE}" if is_dated else MISSING)
     else:
-        none = matching(cells, MISSING)
+        none = np.isnan(np.asarray(cells))
     if none.mean() <= _MOST_STRAY_SHARE:
         table.keep(~none, "no time")
 
 
-def _is_a_date(text: str) -> bool:
-    return is_stamp(text) or bool(re.fullmatch(COMPACT, text, re.IGNORECASE))
-
-
 def runs_backwards(times: Floats) -> bool:
     steps = np.diff(times)
-    return bool(np.count_nonzero(steps < 0) > max(3 * np.count_nonzero(steps > 0), 1))
+    falls, rises = int((steps < 0).sum()), int((steps > 0).sum())
+    return falls > max(3 * rises, 1)
 
 
 def turn_round(table: Table) -> None:
@@ -56,11 +54,12 @@ def without_stray_zeros(table: Table, times: Floats, may_wrap: bool) -> Floats:
     If the time begins anew instead, no row is dropped. With `may_wrap`, a zero may be midnight.
     """
     stray = (times == 0) & (np.maximum.accumulate(times) > 0)
-    if not stray.any():
+    if not 0 < stray.mean() < 0.5:
         return times
     kept = np.flatnonzero(~stray)
     across = np.diff(times[kept])[np.diff(kept) > 1]
-    if (across < 0).any() or (may_wrap and (stray[-1] or not across.any())):
+    may_be_midnight = stray[-1] or not 0 < across.max(initial=0) < DAY_S / 2
+    if (across < 0).any() or (may_wrap and may_be_midnight):
         return times
     table.keep(~stray, "a time of zero among later times")
     return times[kept]

@@ -33,12 +33,15 @@ _WIDE_SPACE = "  "
 _SEPARATORS = ("\t", ";", ",", "|", _WIDE_SPACE, " ")
 _LONGEST_HEADER, _BATCH_ROWS = 20_000, 500  # Larger batches keep the garbage collector busy.
 _QUOTED_LINE = re.compile(r'^"([^"\n]*(?:""[^"\n]*)*)"[,;\t ]*$', re.MULTILINE)
+_FIXED_SPACE = re.compile(r"[\u00a0\u202f](?!\d{3}\b)")  # Between thousands it stays.
 _COMMENT = re.compile(r"^[#%].*", re.MULTILINE)
 
 
 def text_table(content: bytes, request: Request) -> Table:
     text = decode_text(content, request.path)
     check_row_count(text.count("\n"), request)
+    if any(space in text for space in "\u00a0\u202f"):
+        text = _FIXED_SPACE.sub(" ", text)
     if _has_lines_in_quotes(head := _head(text), request):
         head = _head(text := _QUOTED_LINE.sub(lambda line: line[1].replace('""', '"'), text))
     layouts = []

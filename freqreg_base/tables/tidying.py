@@ -9,7 +9,7 @@ from freqreg_base.errors import InputError
 from freqreg_base.tables.cut_rows import drop_a_padded_row
 from freqreg_base.tables.headers import units_among_words
 from freqreg_base.tables.heading import Heading, Row, is_data
-from freqreg_base.tables.table import Flags, Table, is_text, matching
+from freqreg_base.tables.table import Flags, Table, is_text
 from freqreg_base.tables.times import looks_like_time
 
 _MOST_CLOSING_ROWS = 20
@@ -25,10 +25,8 @@ def tidy(table: Table, heading: Heading, first: Row, last: Row) -> None:
     if "time" not in table.cells and is_data(first[:1]) and any(last[:1]) and not is_data(last[:1]):
         is_unread = all(choice.position for choice in table.choices.values())
         table.keep(np.arange(len(table)) < len(table) - is_unread, "text after the data")
-    elif "time" in table.cells:
-        drop_a_padded_row(table, last)
     empty = [
-        matching(cells, "") if is_text(cells) else np.isnan(np.asarray(cells))
+        np.asarray(pc.equal(cells, "")) if is_text(cells) else np.isnan(np.asarray(cells))
         for cells in table.cells.values()
     ]
     table.keep(~np.logical_and.reduce(empty), "no value in the columns that are read")
@@ -37,8 +35,12 @@ def tidy(table: Table, heading: Heading, first: Row, last: Row) -> None:
         _unwrap(table, name)
     _refuse_units_stated_elsewhere(table, [*heading.titles, first])
     leading = "time" if "time" in table.cells else next(iter(table.cells))
-    if leading not in texts:
-        return
+    if leading in texts:
+        _drop_text_rows(table, heading, leading, texts)
+    drop_a_padded_row(table)
+
+
+def _drop_text_rows(table: Table, heading: Heading, leading: str, texts: list[str]) -> None:
     again = _repeats(table, heading, leading, empty_too=False)
     for name in texts:
         problem = "differs from the first header. Make the two alike, or split the file"

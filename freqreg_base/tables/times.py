@@ -65,7 +65,8 @@ def seconds_of(table: Table, longest_usual_s: float) -> tuple[Floats, str]:
         time_s, how = _numbers_s(table, longest_usual_s, dated)
     if dated and (joined := _with_dates(table, time_s, is_clock)):
         table.time_is_from_a_clock = True
-        return joined
+        time_s = oldest_first(table, joined[0])  # With a row a day, only the dates show it.
+        return time_s - time_s[0], joined[1]
     for option in ("zone", "date_order"):
         if getattr(options, option):
             raise table.error("time", 0, f"is no date, so leave out the option {option}")

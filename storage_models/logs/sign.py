@@ -99,7 +99,7 @@ def find_sign(
 def _flows_of_one_sign(current_a: Floats) -> Flags | None:
     """The rows that carry current, if there are any and it never turns."""
     flows = np.abs(current_a) > _NOISE_SHARE * np.nanmax(np.abs(current_a))
-    return flows if len({*np.sign(current_a[flows])}) == 1 else None
+    return flows if len(np.unique(current_a[flows] > 0)) == 1 else None
 
 
 def _voltage_response(log: CellLog) -> float:

@@ -99,10 +99,11 @@ def _is_given(table: Table, name: str) -> bool:
 
 
 def _time_is_sure(table: Table) -> bool:
-    """A header's word on the time will do where the current has none."""
+    """A header's word on the time will do where the current is not read by its own."""
     if table.time_is_from_a_clock or _is_given(table, "time"):
         return True
-    return bool(table.choices["time"].unit) and not table.choices["current"].header_unit
+    current = table.choices["current"]
+    return bool(table.choices["time"].unit) and current.header_unit != unit_of(table, "current")
 
 
 def _refuse_a_slip_of_time(table: Table, witnesses: list[_Witness]) -> None:
@@ -147,7 +148,7 @@ def _witnesses(table: Table, log: CellLog, values: dict[str, Floats]) -> list[_W
     watts = amperes * np.abs(log.voltage_v)
     hours = np.where(log.after_gap, np.nan, log.intervals_s) / SECONDS_PER_HOUR
     pair, net = [columns.CHARGED.name, columns.DISCHARGED.name], [columns.NET_CHARGE.name]
-    found = []
+    found: list[_Witness] = []
     for names in (pair, net):
         if not found and all(name in values and table.choices[name].unit for name in names):
             counted = np.sum([_counted(values[name]) for name in names], axis=0)

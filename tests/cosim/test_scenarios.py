@@ -159,7 +159,7 @@ def test_a_template_is_the_same_scenario(name):
     ],
 )
 def test_bad_input_is_named_before_anything_is_written(overrides, message):
-    Path("short.csv").write_text("time_s,wind_speed_m_s\n0,9\n2.55,9\n")
+    Path("short.csv").write_text("time_s,wind_speed_m_s\n0,9\n1.275,9\n")
     with pytest.raises(cosim.InputError, match=message):
         cosim.run("default", overrides, out="out")
     assert not Path("out").exists()

@@ -64,6 +64,22 @@ TEXTS = {
     "per unit": "t/s,f (pu)\n0,1\n1,0.998\n2,0.997\n",
     "deviation": "time_s,Δf (mHz)\n0,0\n1,−100\n2,-150\n",
     "a number as a header": "time_s,f,2024\n" + BODY.replace("\n", ",1\n"),
+    "no header": BODY,
+    "no header, with dates": "".join(f"01.01.2024,10:00:0{row}\n" for row in BODY.split()),
+    "lines in quotes": "".join(f'"{line}"\n' for line in PLAIN.split()),
+    "newest first": "time_s,f\n2,49.85\n1,49.9\n0,50\n",
+    "cut off before a line end": PLAIN + "3\n",
+    "cut off within quotes": PLAIN + '"3","49.',
+    "markers": PLAIN.replace("1,", "0.3,Bad\n0.5,-9999\n0.7,-1.#IND\n1,"),
+    "a row without a time": PLAIN.replace("1,", ",50\n1,"),
+    "a time of zero": PLAIN.replace("2,", "0,49.9\n2,") + "0,0\n",
+    "a date of zero": "dtm,f\n1970-01-01 00:00:00,50\n"
+    + "".join(f"2024-01-01 10:00:0{row[0]}.0000{row[1:]}\n" for row in BODY.split()),
+    "millihertz without a unit": "time_s,Grid_frequency\n0,50000\n1,49900\n2,49850\n",
+    "millihertz called hertz": "time_s,f (Hz)\n0,50000\n1,49900\n2,49850\n",
+    "a remark beside the unit": 'Time (s) (local),"f (mHz, filtered)"\n0,50e3\n1,49900\n2,49850\n',
+    "a remark after the name": "time_s,Frequency L1\n" + BODY,
+    "run together": "STARTTIME,METERL1FREQUENCY\n" + BODY,
     "beside a set point": "time_s,Set f (Hz),Measured (Hz)\n0,50,50\n1,50,49.9\n2,50,49.85\n",
 }
 
@@ -136,6 +152,16 @@ def test_a_last_value_that_was_cut_short_is_dropped():
     assert read(content.replace(".20", ".2") + "12,8", LOAD)[0].values[-1] == 8
 
 
+def test_a_last_time_that_was_cut_short_is_dropped():
+    content = "f,dtm\n" + "".join(f"50,2024-01-01 10:00:{row:02}\n" for row in range(13))
+    assert read(content[:-5] + "\n")[0].time_s.tolist() == [*range(12)]
+
+
+def test_a_code_that_may_be_a_value_is_refused():
+    with pytest.raises(InputError, match=r"line 3.*code for no value"):
+        read("t_s,Load (kW)\n0,-1200\n1,-999\n2,800\n", LOAD)
+
+
 def test_it_says_what_it_understood():
     _, source = read("Time;f (mHz)\n0;50000\n1;\n2;49900\n3;49850\n4;49850\nEnd\n")
     assert source.note == (
@@ -180,6 +206,11 @@ def test_a_gap_is_bridged_only_on_request():
         ),
         ("f\n50\n50\n", {}, "no column for the time.*read.interval_s"),
         (BODY.replace("\n", ",50\n"), {}, "no column.*To name or number"),
+        (",price\n2024-01-01,50\n2024-01-02,50\n2024-01-03,50\n", {}, "no column"),
+        ("a;b\n0,5;49,50\n1,5;49,51\n2,5;49,52\n", {}, "no column"),
+        ("time_s,f (scaled)\n" + BODY, {}, "'scaled' .* is no unit"),
+        ("time_s,f\n0,50000\n1,49900\n", {"unit": "Hz"}, "says Hz.*unit = 'mHz'"),
+        (PLAIN + "0,50\n1,50\n", {}, "line 5.*earlier"),
         (PLAIN, {"column": "g"}, "no column 'g'"),
         ("time_s,f,frequency_hz\n0,50,50\n1,50,50\n", {}, r"could be 'f' \(column 2\) or"),
         ("time_s,f (rad/s)\n0,50\n1,50\n", {}, "'rad/s' .* is no unit of frequency.*read.unit"),
@@ -329,6 +360,7 @@ def test_damage_gives_a_signal_in_range_or_a_message(content, at, inserted, remo
             59.77,
             60.033,
         ),
+        ("field/m5bat_2023-04-07.parquet", {}, 86_400, 49.891, 50.092),
         ("signals/frequency_europe_2024-01-02.csv.gz", {}, 86_400, 49.886, 50.110),
         (
             "grid/pjm_regd/param_day_21.mat",

@@ -98,6 +98,22 @@ def test_doubtful_times_are_refused(times, options, message):
         read(timed("time", *times), **options)
 
 
+@pytest.mark.parametrize(
+    ("header", "form", "step_s"),
+    [
+        ("time", "%H:%M:%S", 1),
+        ("Date;Time", "%d.%m.%Y;%H:%M:%S", 1),
+        ("Date;Time", "%d.%m.%Y;%H:%M:%S", 86_400),
+    ],
+)
+def test_the_newest_row_may_come_first(header, form, step_s):
+    times = pd.date_range("2024-01-20 23:59:57", periods=7, freq=f"{step_s}s")
+    signal, source = read(timed(header, *times[::-1].strftime(form)))
+    assert signal.time_s.tolist() == [step_s * row for row in range(7)]
+    assert signal.values[:3].tolist() == [50, 49.85, 49.9]
+    assert "The newest row comes first" in source.note
+
+
 def test_a_load_must_state_its_unit_of_time():
     with pytest.raises(InputError, match="has no unit"):
         read("time,load_mw\n0,5\n1,5\n", LOAD)
@@ -126,4 +142,5 @@ def test_local_time_across_a_clock_change_needs_its_zone(change, step_s, before,
     content = timed("time", *local.strftime("%Y-%m-%d %H:%M:%S"))
     with pytest.raises(InputError, match=f"line {before + 2}.*clock change.*grid.read.zone"):
         read(content)
-    assert read(content, zone=zone)[0].time_s.tolist() == (elapsed_s - elapsed_s[0]).tolist()
+    for each in (content, timed("time", *local[::-1].strftime("%Y-%m-%d %H:%M:%S"))):
+        assert read(each, zone=zone)[0].time_s.tolist() == (elapsed_s - elapsed_s[0]).tolist()

@@ -244,6 +244,7 @@ def test_public_samples(shared_file, name, hours, largest_a, first_v, first_c):
     assert extreme_a == pytest.approx(largest_a, rel=0.02)
     assert (log.voltage_v[0], log.temperature_c[0]) == pytest.approx((first_v, first_c), rel=3e-4)
     assert "A positive current is a charge, by its voltage." in log.notes
+    assert [note for note in log.notes if "is read in" in note or "Check the u" in note] == []
 
 
 def test_a_test_is_the_same_in_the_battery_data_format(shared_file):
@@ -278,9 +279,10 @@ def test_a_public_log_without_a_time_column(shared_file):
 def test_every_public_log_has_the_sign_that_its_source_states(
     shared_file, pattern, positive, options
 ):
-    logs = (
+    logs = [
         read_log(path, options=LogOptions(**options)) for path in shared_file("data").glob(pattern)
-    )
+    ]
+    assert [log.name for log in logs if "is read in" in " ".join(log.notes)] == []
     assert {log.notes[1].partition(",")[0] for log in logs} == {
         f"A positive current is a {positive}"
     }
