@@ -20,6 +20,7 @@ from freqreg_base.tables.request import Request
 from freqreg_base.tables.table import Cells, Table, the_longest
 from freqreg_base.tables.text import text_table
 from freqreg_base.tables.tidying import tidy
+from freqreg_base.tables.wall_clocks import FIRST_ROWS
 
 MOST_SHEET_CELLS = 50_000_000
 _FAR_COLUMN, _ROW = re.compile(rb'c r="([A-Z]{2,3})\d'), re.compile(rb'row r="(\d+)')
@@ -51,7 +52,7 @@ def excel_table(content: bytes, request: Request) -> Table:
 
 def _table(name: str, sheet: list[list[Any]], heading: Heading, request: Request) -> Table:
     body = sheet[heading.end :]
-    choices = heading.choices(request, [*map(_as_text, body[0])])
+    choices = heading.choices(request, [[*map(_as_text, row)] for row in body[:FIRST_ROWS]])
     cells = {key: _cells([row[each.position] for row in body]) for key, each in choices.items()}
     table = Table(request, choices, cells, heading.end + 1 + np.arange(len(body)), [name])
     table.keep(np.array([any(cell != "" for cell in row) for row in body]))

@@ -46,8 +46,9 @@ class Heading(NamedTuple):
             for at, header in enumerate(self.headers)
         ]
 
-    def choices(self, request: Request, first_row: Row) -> dict[str, Choice]:
-        choices = choose_with_clocks(request, self.labels, first_row)
+    def choices(self, request: Request, first_rows: Sequence[Row]) -> dict[str, Choice]:
+        records = [row for row in first_rows if depth_of(row) >= self.depth]
+        choices = choose_with_clocks(request, self.labels, records)
         if self.is_guessed:
             return {name: choice._replace(header="") for name, choice in choices.items()}
         return choices

@@ -20,7 +20,7 @@ from freqreg_base.tables.headers import Label, match
 from freqreg_base.tables.quantities import TIME
 from freqreg_base.tables.request import Request
 from freqreg_base.tables.table import Cells, Table, as_text, check_row_count, the_longest
-from freqreg_base.tables.wall_clocks import choose_with_clocks
+from freqreg_base.tables.wall_clocks import FIRST_ROWS, choose_with_clocks
 from freqreg_base.text_files import check_size
 
 _HEADER_BYTES, _COMPRESSED = 128, 15
@@ -65,8 +65,10 @@ def _apart(vectors: dict[str, NDArray[Any]]) -> list[dict[str, NDArray[Any]]]:
 
 def _table(vectors: Mapping[str, NDArray[Any]], request: Request) -> Table:
     columns = [*vectors.values()]
-    first_row = [as_text(_cells(column[:1])[0].as_py()) for column in columns]
-    choices = choose_with_clocks(request, [*map(Label, _headers(vectors))], first_row)
+    heads = [map(as_text, _cells(column[:FIRST_ROWS]).to_pylist()) for column in columns]
+    choices = choose_with_clocks(
+        request, [*map(Label, _headers(vectors))], [*zip(*heads, strict=True)]
+    )
     check_row_count(len(columns[0]), request)
     cells = {name: _cells(columns[choice.position]) for name, choice in choices.items()}
     first = [*vectors][next(iter(choices.values())).position]

@@ -10,7 +10,7 @@ from freqreg_base.tables.headers import Label
 from freqreg_base.tables.quantities import SECONDS, TIME
 from freqreg_base.tables.request import Request
 from freqreg_base.tables.table import Cells, Table, as_text, check_row_count
-from freqreg_base.tables.wall_clocks import choose_with_clocks
+from freqreg_base.tables.wall_clocks import FIRST_ROWS, choose_with_clocks
 from freqreg_base.text_files import check_size
 
 _UNNAMED_INDEX = "__index_level_0__"
@@ -32,8 +32,8 @@ def parquet_table(content: bytes, request: Request) -> Table:
         ]
         if lacking := request.lacking(headers):
             raise request.no_column(lacking, headers)
-        first_row = next(file.iter_batches(batch_size=1), None)
-        first = [_first_text(column) for column in first_row.columns] if first_row else []
+        head = next(file.iter_batches(batch_size=FIRST_ROWS), None)
+        first = [*zip(*map(_texts, head.columns), strict=True)] if head else []
         choices, cells = choose_with_clocks(request, [*map(Label, headers)], first), {}
         for name, choice in choices.items():
             column = file.read([fields[choice.position].name]).column(0).combine_chunks()
@@ -45,11 +45,11 @@ def parquet_table(content: bytes, request: Request) -> Table:
     return Table(request, choices, cells, np.arange(file.metadata.num_rows) + 1)
 
 
-def _first_text(column: Cells) -> str:
+def _texts(column: Cells) -> list[str]:
     try:
-        return as_text(_cells(column)[0].as_py())
+        return [*map(as_text, _cells(column).to_pylist())]
     except pa.ArrowException:  # Lists and the like are no clocks.
-        return ""
+        return [""] * len(column)
 
 
 def _cells(column: Cells) -> Cells:

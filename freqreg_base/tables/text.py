@@ -27,6 +27,7 @@ from freqreg_base.tables.numbers import NUMBER
 from freqreg_base.tables.request import Request
 from freqreg_base.tables.table import Table, check_row_count
 from freqreg_base.tables.tidying import tidy
+from freqreg_base.tables.wall_clocks import FIRST_ROWS
 from freqreg_base.text_files import decode_text
 
 _WIDE_SPACE = "  "
@@ -127,8 +128,8 @@ def _named(headers: Row) -> int:
 
 
 def _read(body: str, separator: str, heading: Heading, request: Request) -> Table:
-    first = _fields(body[: body.find("\n")], separator)
-    choices = heading.choices(request, first)
+    head = [_fields(line, separator) for line in _head(body)[:FIRST_ROWS]]
+    choices = heading.choices(request, head)
     body, comments = _COMMENT.subn("", body) if "\n#" in body or "\n%" in body else (body, 0)
     rows = _Rows(_spaced(body, separator), separator, heading, request)
     positions, batches = [choice.position for choice in choices.values()], []
@@ -146,7 +147,7 @@ def _read(body: str, separator: str, heading: Heading, request: Request) -> Tabl
     table.tell_of_dropped(rows.outer_records, OUTER_RECORD)
     last = body[-_LONGEST_HEADER:].rstrip().rpartition("\n")[2]
     ends_in_a_row = len(table) and table.lines[-1] == rows.last_line
-    tidy(table, heading, first, _fields(last, separator) if ends_in_a_row else ())
+    tidy(table, heading, head[0], _fields(last, separator) if ends_in_a_row else ())
     for line, count in rows.texts:
         if len(table) and line < table.lines[-1]:
             raise rows.wrong_count(line, count)

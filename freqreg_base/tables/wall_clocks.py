@@ -12,7 +12,7 @@ from freqreg_base.kernels import Floats
 from freqreg_base.tables import dates
 from freqreg_base.tables.clocks import DAY_S, DURATION, clock_s, floats_of, parts_of
 from freqreg_base.tables.headers import BY_STEM, Label, match, stated_units
-from freqreg_base.tables.numbers import NUMBER
+from freqreg_base.tables.numbers import MISSING, NUMBER
 from freqreg_base.tables.quantities import DAYS, EPOCH_S, TIME, Unit, unit_since_1970
 from freqreg_base.tables.request import Choice, ColumnSpec, Request
 from freqreg_base.tables.table import Cells, Table, as_text, is_text, matching
@@ -21,6 +21,8 @@ from freqreg_base.tables.unit_checks import is_near
 
 _CLOCK = ColumnSpec(TIME, "time_", required=False, witness=True)
 _MOST_CLOCKS, _LEAST_TICKS, _COMPARED_TICKS = 4, 3, 2000
+FIRST_ROWS = 20  # A clock may lack its first readings.
+_WRAPPED = r'^="(.*)"$'
 _PAUSE_FACTOR, _DRIFT = 3.0, 0.05
 _NAMES_A_CLOCK = re.compile(r"time|date|stamp|clock|epoch|unix|utc|zeit|datum|^ts$", re.IGNORECASE)
 # The years from 1982 to 2119, in Excel's days and in MATLAB's.
@@ -39,10 +41,16 @@ class Pace(NamedTuple):
 
 
 def choose_with_clocks(
-    request: Request, labels: Sequence[Label], first_row: Sequence[str]
+    request: Request, labels: Sequence[Label], first_rows: Sequence[Sequence[str]]
 ) -> dict[str, Choice]:
     """The requested columns, and as witnesses those that begin with a clock's reading."""
-    choices, first = request.choose(labels), dict(enumerate(first_row))
+    choices = request.choose(labels)
+    first = {
+        position: re.sub(_WRAPPED, r"\1", cell)
+        for row in reversed(first_rows)
+        for position, cell in enumerate(row)
+        if not re.fullmatch(f"{MISSING}|0", cell, re.IGNORECASE)
+    }
     if "time" in choices and dates.is_stamp(first.get(choices["time"].position, "")):
         return choices
     taken = {choice.position for choice in choices.values() if choice.spec.required}
@@ -105,6 +113,7 @@ def paces_of(table: Table, elapsed: Floats) -> Iterator[Pace]:
 def _readings_s(cells: Cells, unit: Unit | None) -> Floats:
     """NaN for a cell that holds none."""
     texts = cells if is_text(cells) else pa.array([*map(as_text, np.asarray(cells))], pa.string())
+    texts = pc.replace_substring_regex(texts, _WRAPPED, r"\1")
     readings_s = np.full(len(texts), np.nan)
     if unit:
         given = matching(texts, r"\d+([.,]\d*)?(e\+\d+)?")

@@ -28,6 +28,7 @@ class _Witness(NamedTuple):
     ratio: float
     needs_time: bool
     needs_voltage: bool
+    states_its_unit: bool = True
 
     def among(self, factors: tuple[float, ...]) -> float | None:
         return next((each for each in factors if is_near(self.ratio, each, _WITHIN_FACTOR)), None)
@@ -56,13 +57,16 @@ def current_factor(table: Table, log: CellLog, values: dict[str, Floats]) -> flo
     """What corrects the current. The log has the table's rows, in their order."""
     witnesses = _witnesses(table, log, values)
     _refuse_a_slip_of_time(table, witnesses)
-    agreeing = [each for each in witnesses if each.among((1.0,))]
+    choice = table.choices["current"]
+    # A counter without a unit proves nothing, but it casts doubt on a current without one.
+    agreeing = [each for each in witnesses if each.states_its_unit and each.among((1.0,))]
+    witnesses = [each for each in witnesses if each.states_its_unit or not choice.header_unit]
     against = [each for each in witnesses if each.among(_THOUSANDS) not in (None, 1.0)]
     if not against:
         if not agreeing:
             _doubt_amperes(table, log)
         return 1.0
-    choice, factor = table.choices["current"], against[0].among(_THOUSANDS) or 1.0
+    factor = against[0].among(_THOUSANDS) or 1.0
     against = [each for each in against if each.among((factor,))]
     titles = " and ".join(f"'{each.title}'" for each in against)
     mismatch = f"the values of {titles} are {factor:g} times what the other columns imply"
@@ -77,7 +81,7 @@ def current_factor(table: Table, log: CellLog, values: dict[str, Floats]) -> flo
     if agreeing or not shown:
         doubted.remove("current")
     # A header counts for as much as one other column.
-    outvoted = choice.header_unit != stated or len(against) > 1
+    outvoted = sum(each.states_its_unit for each in against) > (choice.header_unit == stated)
     if shown and doubted == ["current"] and outvoted:
         overrule_unit(table, "current", shown, f"the values of {titles} show it")
         return factor
@@ -128,31 +132,38 @@ def _refuse_a_slip_of_time(table: Table, witnesses: list[_Witness]) -> None:
 def _doubt_amperes(table: Table, log: CellLog) -> None:
     """For a current that no other column vouches for."""
     current, voltage = table.choices["current"], table.choices["voltage"]
-    if _is_given(table, "current") or unit_of(table, "current").factor < 1:
+    if unit_of(table, "current").factor < 1:
+        return
+    too_high = (np.abs(log.current_a) >= _HIGHEST_USUAL_A) & _is_one_cell(log.voltage_v)
+    if _is_given(table, "current"):
+        if too_high.any() and current.header_unit and current.header_unit != current.unit:
+            evidence = "its header says so, and in A it is too much for one cell"
+            overrule_unit(table, "current", current.header_unit, evidence)
         return
     remedy = f"For 'mA' or 'A', {table.request.remedy('current_unit')}"
     volt, millivolt = columns.VOLTAGE.units
     if (voltage.header_unit, voltage.unit) == (volt, millivolt) and not _is_given(table, "voltage"):
         problem = f"'{voltage.title}' is in mV, so '{current.title}' may be in mA"
         raise InputError(f"{table.place}: {problem}. {remedy}.")
-    too_high = np.abs(log.current_a) >= _HIGHEST_USUAL_A
-    if too_high.any() and _is_one_cell(log.voltage_v):
+    if too_high.any():
         if not current.unit:
             table.refuse("current", too_high, f"has no unit, and is much for one cell. {remedy}")
         table.notes.append(f"Check the current: it is much for one cell. {remedy}.")
 
 
 def _witnesses(table: Table, log: CellLog, values: dict[str, Floats]) -> list[_Witness]:
-    """At most one each for charge, energy and power. Only a column that states its unit counts."""
+    """At most one each for charge, energy and power."""
     amperes = np.abs(log.current_a)
     watts = amperes * np.abs(log.voltage_v)
     hours = np.where(log.after_gap, np.nan, log.intervals_s) / SECONDS_PER_HOUR
     pair, net = [columns.CHARGED.name, columns.DISCHARGED.name], [columns.NET_CHARGE.name]
     found: list[_Witness] = []
     for names in (pair, net):
-        if not found and all(name in values and table.choices[name].unit for name in names):
+        if not found and all(name in values for name in names):
             counted = np.sum([_counted(values[name]) for name in names], axis=0)
-            found += _compared(table.choices[names[0]].title, counted, amperes * hours, True, False)
+            choice = table.choices[names[0]]
+            for witness in _compared(choice.title, counted, amperes * hours, True, False):
+                found.append(witness._replace(states_its_unit=bool(choice.unit)))
     for quantity, implied in (
         *[(columns.CAPACITY, amperes * hours)] * (not found),
         (columns.ENERGY, watts * hours),

@@ -21,6 +21,8 @@ CLOCKS = {
     "Unix": {"DateTime": UNIX_S},
     "Unix in ms": {"epoch": 1e3 * UNIX_S},
     "day numbers": {"Date": 45_000.3 + TIME_S / 86_400},
+    "late": {"Clock": WALL.where(TIME_S > 300)},
+    "for a spreadsheet": {"Clock": WALL.strftime('="%Y-%m-%d %H:%M:%S"')},
     "with a pause": {"DateTime": UNIX_S + 50_000 * (TIME_S > 1000)},
     "beside a constant": {"Begun": WALL[0], "Now": WALL},
 }

@@ -65,6 +65,8 @@ def test_the_values_are_right_and_the_user_is_told(columns, options, told):
             {},
             "voltage_unit",
         ),
+        (TIME | VOLTAGE | {"I (mA)": 1e5 * AMPS}, {"current_unit": "A"}, "says A.*unit=mA"),
+        (TIME | VOLTAGE | {"I": 1e3 * AMPS, "net_charge": LOG.integrated_ah}, {}, "0.001 times"),
         ({"Time": TIME_S / 60} | VOLTAGE | CURRENT | CAPACITY, {}, "counts 60 times.*time_unit"),
         ({"Time (s)": 1e3 * TIME_S} | VOLTAGE | CURRENT | CAPACITY | ENERGY, {}, "time_unit"),
         (VOLTAGE | CURRENT | NET, {"interval_s": 60}, "counts 0.01667 times.*interval_s"),
