@@ -8,13 +8,14 @@ import numpy as np
 from freqreg_base.errors import InputError
 from freqreg_base.kernels import Floats
 from freqreg_base.signals import Signal
-from freqreg_base.tables.numbers import NO_VALUE_CODES, values_of
+from freqreg_base.tables.numbers import values_of
 from freqreg_base.tables.options import SignalOptions
-from freqreg_base.tables.quantities import LOAD, REGULATION, Quantity, words_of
+from freqreg_base.tables.quantities import LOAD, MILLIHERTZ, REGULATION, Quantity, words_of
 from freqreg_base.tables.reading import described, read_table
-from freqreg_base.tables.request import Request, Wish
+from freqreg_base.tables.request import ColumnSpec, Request
 from freqreg_base.tables.table import Table
 from freqreg_base.tables.times import seconds_of
+from freqreg_base.tables.unit_checks import overrule_unit
 
 # A straight line across a gap is invented data. This many usual intervals make a gap.
 _GAP_INTERVALS, _SHORTEST_GAP_S = 10, 10.0
@@ -24,7 +25,7 @@ _OF_A_DEVIATION = {"deviation", "dev", "delta", "df", "abweichung", "frequenzabw
 
 
 class Source(NamedTuple):
-    """When a measured input ends, its last line, and what the reader understood."""
+    """When the last row's interval ends, that row's line, and what the reader understood."""
 
     ends_s: float
     last_place: str
@@ -43,14 +44,17 @@ def read_signal(
     A column that is named as a deviation, and has a unit, counts from `nominal`.
     """
     options, name = options or SignalOptions(), quantity.name
-    wish = Wish(quantity, "", options.column, options.unit, ranked=False)
-    table = read_table(Request(path, [wish], options, key))
+    spec = ColumnSpec(quantity, "", options.column, options.unit, ranked=False)
+    table = read_table(Request(path, [spec], options, key))
     time_s, on_time = seconds_of(table, 0 if quantity is LOAD else _LONGEST_UNSTATED_STEP_S)
     offset = options.offset
     choice = table.choices[name]
     if offset is None and choice.unit and _OF_A_DEVIATION.intersection(words_of(choice.header)):
         offset = nominal
-    values = values_of(table, name, NO_VALUE_CODES) + (offset or 0.0)
+    values = values_of(table, name, doubt_codes=True)
+    if nominal and not offset:
+        values = _in_hertz(table, quantity, values)
+    values += offset or 0.0
 
     time_s, values = _rising(table, time_s - time_s[0], values)
     time_s, values = _within(table, time_s, values, options)
@@ -58,16 +62,36 @@ def read_signal(
     on_gaps = _check_gaps(table, time_s, options)
     if time_s[0] > options.start_s:
         on_gaps.append(f"The first value, at {time_s[0]:g} s, also stands for the time before.")
-    signal = _from(options.start_s, time_s, values, held=quantity is REGULATION)
+    held = quantity is REGULATION
+    signal = _from(options.start_s, time_s, values, held)
     unit = quantity.units[0].symbol
     on_values = described(table, name) + (f", plus {offset:g} {unit}" if offset else "")
     note = (
         f"{path.name}{table.on_sheet}: {on_values}; time from {on_time}. {len(table):,} rows over "
         f"{signal.time_s[-1]:.10g} s, from {values.min():.6g} to {values.max():.6g} {unit}."
     )
-    return signal, Source(
-        float(signal.time_s[-1]), table.place_of(-1), " ".join([note, *table.notes, *on_gaps])
-    )
+    ends_s = float(signal.time_s[-1]) + _last_interval_s(time_s, held)
+    return signal, Source(ends_s, table.place_of(-1), " ".join([note, *table.notes, *on_gaps]))
+
+
+def _last_interval_s(time_s: Floats, held: bool) -> float:
+    """How long the last row lasts. A set-point's long step is meant; a measurement's is a gap."""
+    return float(time_s[-1] - time_s[-2]) if held else _usual_interval_s(time_s)
+
+
+def _usual_interval_s(time_s: Floats) -> float:
+    return float(np.quantile(np.diff(time_s), 0.5, method="lower"))
+
+
+def _in_hertz(table: Table, quantity: Quantity, values: Floats) -> Floats:
+    """A grid's frequency lies in so narrow a range that 50,000 can only be millihertz."""
+    scaled = values * MILLIHERTZ.factor
+    fits = (scaled >= quantity.lowest) & (scaled <= quantity.highest)
+    in_hertz = table.choices[quantity.name].unit in (None, quantity.units[0])
+    if not (in_hertz and fits.mean() > 0.5):
+        return values
+    overrule_unit(table, quantity.name, MILLIHERTZ, "only so is it a grid's frequency")
+    return scaled
 
 
 def _rising(table: Table, time_s: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -120,7 +144,7 @@ def _check_values(table: Table, quantity: Quantity, values: Floats, nominal: flo
 
 def _check_gaps(table: Table, time_s: Floats, options: SignalOptions) -> list[str]:
     steps_s, remedy = np.diff(time_s), table.request.remedy
-    usual_s = float(np.quantile(steps_s, 0.5, method="lower"))
+    usual_s = _usual_interval_s(time_s)
     longest_s = options.longest_gap_s or max(_GAP_INTERVALS * usual_s, _SHORTEST_GAP_S)
     late_s = time_s[0] - options.start_s
     if late_s > longest_s or (steps_s > longest_s).any():

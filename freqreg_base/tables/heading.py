@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 from freqreg_base.errors import InputError
 from freqreg_base.tables.headers import Label
+from freqreg_base.tables.nesting import depth_of, nesting_depth
 from freqreg_base.tables.numbers import MISSING
 from freqreg_base.tables.quantities import TIME
-from freqreg_base.tables.request import Request, Wish
+from freqreg_base.tables.request import Choice, ColumnSpec, Request
 from freqreg_base.tables.times import looks_like_time
+from freqreg_base.tables.wall_clocks import choose_with_clocks
 
 SEARCHED_ROWS, _LIKELY_HEADERS = 1000, 50
 _MOST_ROWS_UNDER_HEADER = 3
@@ -21,11 +23,16 @@ Row = Sequence[str]
 
 
 class Heading(NamedTuple):
-    """`rows` are the header and then its units and remarks. The data begin at the index `end`."""
+    """`rows` are the header and then its units and remarks. The data begin at the index `end`.
+
+    Nested records begin with `depth` empty cells. Guessed headers are ours, not the file's.
+    """
 
     rows: Sequence[Row]
     end: int
     titles: Sequence[Row] = ()
+    depth: int = 0
+    is_guessed: bool = False
 
     @property
     def headers(self) -> Row:
@@ -38,6 +45,13 @@ class Heading(NamedTuple):
             Label(header, [row[at] for row in others if at < len(row)])
             for at, header in enumerate(self.headers)
         ]
+
+    def choices(self, request: Request, first_rows: Sequence[Row]) -> dict[str, Choice]:
+        records = [row for row in first_rows if depth_of(row) >= self.depth]
+        choices = choose_with_clocks(request, self.labels, records)
+        if self.is_guessed:
+            return {name: choice._replace(header="") for name, choice in choices.items()}
+        return choices
 
 
 def is_data(row: Row) -> bool:
@@ -59,23 +73,32 @@ def find_heading(rows: Sequence[Row], request: Request) -> Heading | None:
     filled = [index for index, row in enumerate(rows) if any(row)]
     if request.needs_no_header:
         return _numbered_heading(rows, filled, request)
-    least = sum(wish.required and not wish.column for wish in request.wishes)
+    least = sum(spec.required and not spec.column for spec in request.specs)
     last_resort = None
     for at, index in enumerate(filled):
         unnamed = rows[index][0] == ""
         if _word_count(rows[index]) + unnamed < least or is_data(rows[index]):
             continue
         under = filled[at + 1 : at + 2 + _MOST_ROWS_UNDER_HEADER]
+        if depth := _nesting_depth(rows, filled, at):
+            under = [each for each in filled[at + 1 :] if depth_of(rows[each]) >= depth][:1]
         if heading := _down_to_the_data(rows, index, under, request):
             cells = _required_cells(heading, rows[heading.end], request)
             over = [
                 rows[each] for each in filled[at - 1 : at] if _is_units(rows[each], request.values)
             ]
-            heading = Heading([*heading.rows, *over], heading.end, rows[:index])
+            heading = Heading([*heading.rows, *over], heading.end, rows[:index], depth)
             if all(any(map(_is_a_value, each)) for each in cells):
                 return heading
             last_resort = last_resort or heading
     return last_resort
+
+
+def _nesting_depth(rows: Sequence[Row], filled: list[int], at: int) -> int:
+    if rows[filled[at]][0]:
+        return 0
+    above, under = ([rows[each] for each in part] for part in (filled[:at], filled[at + 1 :]))
+    return nesting_depth(rows[filled[at]], above, under)
 
 
 def _down_to_the_data(
@@ -91,7 +114,7 @@ def _down_to_the_data(
         cells = _required_cells(heading := Heading(above, end), rows[end], request)
         if any(_may_be_data(cell) for each in cells for cell in each):
             return heading
-        is_nearer_header = not (request.lacking(rows[end]) or _is_units(rows[end], request.wishes))
+        is_nearer_header = not (request.lacking(rows[end]) or _is_units(rows[end], request.specs))
         if is_nearer_header or is_data(rows[end]):
             break
         above.append(rows[end])
@@ -136,8 +159,8 @@ def _numbered_heading(rows: Sequence[Row], filled: list[int], request: Request) 
     )
 
 
-def _is_units(row: Row, wishes: Sequence[Wish]) -> bool:
-    quantities = [wish.quantity for wish in wishes if wish.required]
+def _is_units(row: Row, specs: Sequence[ColumnSpec]) -> bool:
+    quantities = [spec.quantity for spec in specs if spec.required]
     return all(any(quantity.unit_named(cell) for cell in row) for quantity in quantities)
 
 

@@ -11,6 +11,7 @@ from freqreg_base.errors import InputError
 from freqreg_base.tables.heading import too_short
 from freqreg_base.tables.request import Request
 from freqreg_base.tables.table import Table, is_text
+from freqreg_base.tables.unit_checks import tell_of_overruled_headers
 from freqreg_base.text_files import check_size, read_bytes
 
 _ZIP = b"PK\x03\x04"
@@ -35,13 +36,14 @@ def read_table(request: Request) -> Table:
         raise too_short(request)
     if options.decimal and not any(map(is_text, table.cells.values())):
         raise InputError(f"{path} stores numbers as such, so leave out the option decimal.")
+    tell_of_overruled_headers(table)
     return table
 
 
 def described(table: Table, name: str) -> str:
     """A column and its unit, for a user to check."""
     choice = table.choices[name]
-    unit, units = choice.unit, choice.wish.quantity.units
+    unit, units = choice.unit, choice.spec.quantity.units
     how = f" in {unit.symbol}" if unit else f" taken as {units[0].symbol}" if units else ""
     return f"{name} from '{choice.title}'{how}"
 
