@@ -103,6 +103,7 @@ def _from_hdf5(file: h5py.File, path: Path) -> Variables:
     def take(name: str, item: Any) -> None:
         is_text = item.attrs.get("MATLAB_class") == b"char"
         is_array = isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual)
+        is_array &= not item.attrs.get("MATLAB_empty")  # It would hold its shape as its numbers.
         if is_array and item.dtype.kind in "fiu" and not (is_text or name.startswith("#")):
             numeric[name] = item
 

@@ -1,8 +1,10 @@
 """What each machine gives at the start."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from freqreg_base.errors import InputError
 from grid_models.generation.guesses import IDLE_MW
@@ -14,6 +16,8 @@ from grid_models.network.power_flow import (
     Source,
     solve_power_flow,
 )
+
+_NOTABLE_VOLTAGE_PU = 0.01
 
 
 def own_dispatch_mva(case: Case) -> dict[Generator, complex]:
@@ -30,12 +34,28 @@ def own_dispatch_mva(case: Case) -> dict[Generator, complex]:
         point = solve_power_flow(case, sources, load_scale=1.0)
     except NoPowerFlowError:
         raise InputError("grid.network: its own power flow does not converge.") from None
+    case.notes += _departure_from_stored(case, point)
     nodes = [point.nodes[each.bus] for each in generators]
     sharing, reactive_mvar = Counter(nodes), point.generation_pu.imag * point.base_mva
     return {
         generator: complex(power_mw, reactive_mvar[node] / sharing[node])
         for generator, node, power_mw in zip(generators, nodes, point.source_mw, strict=True)
     }
+
+
+def _departure_from_stored(case: Case, point: OperatingPoint) -> Iterator[str]:
+    """Whatever shaped the stored solution and is not used here shows in this."""
+    buses = [case.names[index] for index in case.stored_voltage_pu.index]
+    stored_pu = np.abs(case.stored_voltage_pu.to_numpy())
+    solved_pu = np.abs(point.voltage_pu[[point.nodes[bus] for bus in buses]])
+    gaps_pu = np.abs(solved_pu - stored_pu)
+    if gaps_pu.max(initial=0) > _NOTABLE_VOLTAGE_PU:
+        worst = gaps_pu.argmax()
+        yield (
+            f"The network's own power flow has {solved_pu[worst]:.3f} pu at bus {buses[worst]}, "
+            f"but the network stores {stored_pu[worst]:.3f}. It was changed since, or solved with "
+            "reactive limits or controls, which are not used here."
+        )
 
 
 def dispatch(

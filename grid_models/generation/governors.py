@@ -22,7 +22,7 @@ class NoGovernor(Parameters):
         return 0.0
 
     def power_range_pu(self) -> tuple[float, float]:
-        return -1.0, 1.0
+        return -math.inf, math.inf
 
     def fastest_time_s(self, _inertia_s: float) -> float:
         return math.inf

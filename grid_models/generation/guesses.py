@@ -81,4 +81,5 @@ class Guesses:
         least_mva = max(abs(power_mva.real) - IDLE_MW, _LOADING * abs(power_mva), IDLE_MW)
         if generator in self._limited and generator.max_power_mw >= least_mva:
             return generator.max_power_mw
-        return float(f"{max(abs(power_mva) / _LOADING, _SMALLEST_RATING * self._load_mw) or 1:.4g}")
+        rating_mva = max(abs(power_mva) / _LOADING, _SMALLEST_RATING * self._load_mw)
+        return float(f"{rating_mva:.4g}") if rating_mva > IDLE_MW else 1.0

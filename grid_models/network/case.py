@@ -2,26 +2,18 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 
 from freqreg_base.errors import InputError
 from grid_models.network.buses import Bus, list_names, name_buses, unknown_bus
 from grid_models.network.checks import check_elements
-
-# Options that describe the elements. Those that steer the solution are ours to choose.
-_MODEL_OPTIONS = ("trafo_model", "switch_rx_ratio", "trafo3w_losses")
-_DISPATCH_OPTIONS = (
-    "enforce_q_lims",
-    "enforce_p_lims",
-    "distributed_slack",
-    "tdpf",
-    "consider_line_temperature",
-)
+from grid_models.network.unused import apply_options, unused_tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +33,13 @@ class Generator:
 class Case:
     """`buses` are those that are supplied, by name, with pandapower's index."""
 
-    def __init__(self, net: Any) -> None:
+    def __init__(self, net: Any, notes: Sequence[str] = ()) -> None:
         from pandapower.topology import create_nxgraph
 
         check_elements(net)
         self.net = net
         self.names = name_buses(net.bus.reindex(columns=["name"]).name)
-        self.notes = []
-        options = net.get("user_pf_options") or {}
-        if unused := [name for name in _DISPATCH_OPTIONS if options.get(name)]:
-            self.notes.append(f"The network's options {', '.join(unused)} are not used.")
-        net.user_pf_options = {name: options[name] for name in _MODEL_OPTIONS if name in options}
+        self.notes = [*notes, *apply_options(net), *unused_tables(net)]
         graph = create_nxgraph(net)
         self.generators = self._take_generators(graph)
         supplied = self._supplied_part(graph)
@@ -64,6 +52,7 @@ class Case:
             for group in nx.connected_components(joints)
             for index in group
         }
+        self.stored_voltage_pu = self._stored_voltages()
         loads = self.active("load")
         self.load_mw = float((loads.p_mw * loads.scaling).sum())
 
@@ -89,6 +78,17 @@ class Case:
             yield feeds.bus, sign * feeds.scaling * (feeds.p_mw + 1j * feeds.q_mvar)
         wards = self.active("ward")
         yield wards.bus, -(wards.ps_mw + 1j * wards.qs_mvar)
+
+    def _stored_voltages(self) -> pd.Series:
+        """The phasors of the supplied buses that the network was last solved to, by index."""
+        stored = self.net.res_bus.reindex(columns=["vm_pu", "va_degree"])
+        stored = stored.apply(pd.to_numeric, errors="coerce").astype(float)
+        known = stored.index.isin(self.buses.values()) & ~stored.index.duplicated()
+        stored = stored[known & np.isfinite(stored).all(axis=1) & (stored.vm_pu > 0)]
+        if stored.va_degree.nunique() < 2:  # A flat start, not a solution.
+            stored = stored.iloc[:0]
+        voltage_pu: pd.Series = stored.vm_pu * np.exp(1j * np.radians(stored.va_degree))
+        return voltage_pu
 
     def _take_generators(self, graph: "nx.MultiGraph[int]") -> list[Generator]:
         rows = [

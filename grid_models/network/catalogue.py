@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from freqreg_base.errors import InputError, suggest
-from grid_models.network.matpower import read_matpower
+from grid_models.network.matpower import USUAL_HZ, read_matpower
 from grid_models.network.pandapower_json import read_pandapower_json
 from grid_models.network.wscc9 import build_wscc9
 
@@ -18,15 +18,13 @@ def names_a_file(network: str) -> bool:
     return not network.isidentifier()
 
 
-def is_matpower(network: str) -> bool:
-    return Path(network).suffix.lower() in (".m", ".mat")
-
-
-def load_network(network: str, frequency_hz: float) -> Any:
-    """`frequency_hz` is for networks that state none."""
+def load_network(
+    network: str, frequency_hz: float | None, tell: Callable[[str], None] = lambda _: None
+) -> Any:
+    """`frequency_hz` is for networks that state none. `tell` takes the notes on a file."""
     with quiet_pandapower():
         if network == "wscc9":
-            return build_wscc9(frequency_hz)
+            return build_wscc9(frequency_hz or USUAL_HZ)
         if not names_a_file(network):
             cases = _pandapower_cases()
             if network not in cases:
@@ -34,10 +32,10 @@ def load_network(network: str, frequency_hz: float) -> Any:
                 raise InputError(f"there is no network '{network}'. {hint}")
             return cases[network]()
         path = Path(network)
-        if is_matpower(network):
-            return read_matpower(path, frequency_hz)
+        if path.suffix.lower() in (".m", ".mat"):
+            return read_matpower(path, frequency_hz, tell)
         if path.name.lower().endswith((".json", ".json.gz")):
-            return read_pandapower_json(path)
+            return read_pandapower_json(path, tell)
     raise InputError(f"{path} is neither pandapower's .json nor MATPOWER's .m or .mat.")
 
 

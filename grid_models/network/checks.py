@@ -12,7 +12,7 @@ from freqreg_base.errors import InputError
 from grid_models.network.buses import list_names
 
 # What the power flow needs as numbers, for each kind of element that is supported.
-_SUPPORTED = {
+SUPPORTED = {
     "bus": ["vn_kv"],
     "line": ["length_km", "r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km"],
     "trafo": ["sn_mva", "vn_hv_kv", "vn_lv_kv", "vk_percent", "vkr_percent"],
@@ -33,7 +33,7 @@ def check_elements(net: Any) -> None:
     for key in ("f_hz", "sn_mva"):
         if not (isinstance(net[key], Real) and 0 < net[key] < math.inf):
             raise InputError(f"its {key} is {net[key]!r}, not a positive number.")
-    for kind in _SUPPORTED:
+    for kind in SUPPORTED:
         if "in_service" not in net[kind]:
             raise InputError(f"its table {kind} has no column in_service.")
     if not net.bus.in_service.any():
@@ -44,6 +44,8 @@ def check_elements(net: Any) -> None:
     for kind, table in net.items():
         if isinstance(table, pd.DataFrame) and "in_service" in table and table.in_service.any():
             table = table[table.in_service.astype(bool)]
+            if "bus" in table:
+                table = table[~table.bus.isin(net.bus.index[~net.bus.in_service.astype(bool)])]
             for wrong, problem in _faults(kind, table, net.bus.index):
                 if wrong.any():
                     problems.append(f"{_describe(kind, table[wrong])} {problem}.")
@@ -53,14 +55,14 @@ def check_elements(net: Any) -> None:
 
 
 def _faults(kind: str, table: pd.DataFrame, buses: pd.Index) -> Iterator[tuple[Any, str]]:
-    if kind not in _SUPPORTED:
+    if kind not in SUPPORTED:
         # Any other table without a bus is the user's own.
         acts = kind == "controller" or table.columns.str.match(r"(from_)?bus(_dc|$)").any()
         yield np.full(len(table), acts), "is not supported. Remove it, or take it out of service"
         return
     ends = table.filter(regex=r"^((from|to|hv|mv|lv)_)?bus$")
     yield ~ends.isin(buses).all(axis=1), "is at a bus that the network lacks"
-    numbers = table.reindex(columns=_SUPPORTED[kind]).apply(pd.to_numeric, errors="coerce")
+    numbers = table.reindex(columns=SUPPORTED[kind]).apply(pd.to_numeric, errors="coerce")
     for column in numbers:
         yield ~np.isfinite(numbers[column].astype(float)), f"has no number for {column}"
     if kind == "line":

@@ -5,17 +5,21 @@ nothing but plain tables and values.
 """
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from freqreg_base.errors import InputError
 from freqreg_base.text_files import read_text
+from grid_models.network.buses import list_names
 
 _VALUES = ("version", "format_version", "name", "f_hz", "sn_mva", "user_pf_options")
+# Flags of the last solution, and types whose values the elements hold themselves.
+_BOOKKEEPING = ("converged", "OPF_converged", "std_types")
 _TABLE_OPTIONS = ("orient", "dtype", "is_multiindex", "is_multicolumn")
 
 
-def read_pandapower_json(path: Path) -> Any:
+def read_pandapower_json(path: Path, tell: Callable[[str], None]) -> Any:
     import pandapower
 
     text = read_text(path)
@@ -25,14 +29,19 @@ def read_pandapower_json(path: Path) -> Any:
             raise InputError(f"{path} is not a network saved by pandapower.to_json.")
         entries = content["_object"]
         entries = json.loads(entries) if isinstance(entries, str) else entries
+        entries = {
+            key: entry
+            for key, entry in entries.items()
+            if key == "res_bus" or not key.startswith(("res_", "_", *_BOOKKEEPING))
+        }
         plain = {key: _value(entries[key]) for key in _VALUES if key in entries}
         plain |= {
             key: _table(entry)
             for key, entry in entries.items()
-            if isinstance(entry, dict)
-            and entry.get("_class") == "DataFrame"
-            and not key.startswith(("res_", "_"))
+            if isinstance(entry, dict) and entry.get("_class") == "DataFrame"
         }
+        if unread := [key for key, entry in entries.items() if entry and key not in plain]:
+            tell(f"These entries of the network are not used: {list_names(unread)}.")
         if missing := [key for key in ("bus", "f_hz", "sn_mva") if plain.get(key) is None]:
             raise InputError(f"{path} has no {' and no '.join(missing)}.")
         net = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": plain}

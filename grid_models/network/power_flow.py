@@ -1,10 +1,13 @@
 """The operating point that a run starts from."""
 
+import cmath
 import copy
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
@@ -22,6 +25,11 @@ _ENDS = {
 }
 _LOAD_TOLERANCE_MVA = 1e-8
 _MOST_LOAD_ITERATIONS = 100
+_TOLERANCE_PU, _LOOSEST_TOLERANCE_PU, _ROUNDING = 1e-9, 1e-4, 4e-15
+_SAME_SOLUTION_MVA = 1e-3
+
+# The arguments that tell pandapower where to begin its iteration.
+_Start = dict[str, Any]
 
 
 class NoPowerFlowError(InputError):
@@ -89,12 +97,16 @@ def solve_power_flow(case: Case, sources: Sequence[Source], load_scale: float) -
     with quiet_pandapower():
         for source in sources:
             _add_source(net, case.buses[source.bus], source)
-        _solve_with_loads(net, loads, polynomial_mva)
+        _solve_with_loads(net, loads, polynomial_mva, _stored_start(case, sources))
 
     solved, base_mva = net._ppc, float(net.sn_mva)
     node_of, size = net._pd2ppc_lookups["bus"], int((solved["bus"][:, BUS_TYPE] != NONE).sum())
     rows = solved["branch"][solved["internal"]["branch_is"]]
     admittance_pu = makeYbus(base_mva, solved["bus"][:size], rows)[0]
+
+    for source in sources:  # pandapower forgets the angles where every bus is a slack.
+        if source.slack_angle_deg is not None:
+            solved["bus"][node_of[case.buses[source.bus]], VA] = source.slack_angle_deg
 
     def by_node(buses: Any, power_mva: Any) -> Complexes:
         total_mva = np.zeros(size, dtype=np.complex128)
@@ -150,7 +162,27 @@ def _at_voltage(polynomial: Complexes, voltage_pu: Any) -> Complexes:
     return power
 
 
-def _solve_with_loads(net: Any, loads: pd.DataFrame, polynomial_mva: Complexes) -> None:
+def _stored_start(case: Case, sources: Sequence[Source]) -> _Start | None:
+    """The network's stored voltages, turned so that the slack has the angle that it is to hold."""
+    if case.stored_voltage_pu.empty:
+        return None
+    slack = next(each for each in sources if each.slack_angle_deg is not None)
+    voltage_pu = case.stored_voltage_pu.to_dict()
+    for known, other in nx.bfs_edges(case.graph, next(iter(voltage_pu))):
+        voltage_pu.setdefault(other, voltage_pu[known])  # A bus that was added since.
+    turn_rad = math.radians(slack.slack_angle_deg or 0) - cmath.phase(
+        voltage_pu[case.buses[slack.bus]]
+    )
+    start_pu = np.array([voltage_pu.get(bus, 1) for bus in case.net.bus.index])
+    return {
+        "init_vm_pu": np.abs(start_pu).tolist(),
+        "init_va_degree": np.degrees(np.angle(start_pu) + turn_rad).tolist(),
+    }
+
+
+def _solve_with_loads(
+    net: Any, loads: pd.DataFrame, polynomial_mva: Complexes, stored: _Start | None
+) -> None:
     """Voltage dependence is iterated here: pandapower would apply it to a bus's generation too."""
     power_mva = polynomial_mva.sum(axis=0)
     for _ in range(_MOST_LOAD_ITERATIONS):
@@ -160,7 +192,7 @@ def _solve_with_loads(net: Any, loads: pd.DataFrame, polynomial_mva: Complexes) 
             ("scaling", 1),
         ):
             net.load.loc[loads.index, column] = values
-        _solve(net)
+        _solve(net, stored)
         used_mva = power_mva
         power_mva = _at_voltage(polynomial_mva, net.res_bus.vm_pu[loads.bus].to_numpy())
         if np.abs(power_mva - used_mva).max(initial=0) < _LOAD_TOLERANCE_MVA:
@@ -168,27 +200,49 @@ def _solve_with_loads(net: Any, loads: pd.DataFrame, polynomial_mva: Complexes) 
     raise NoPowerFlowError
 
 
-def _solve(net: Any) -> None:
-    import pandapower
+def _solve(net: Any, stored: _Start | None) -> None:
+    """Any start can lead to a false solution, of low voltages or of angles past the limit.
 
+    Such a one takes more power to feed the same loads. So of two, the thriftier counts.
+    """
+    from_stored_mva = _iterate(net, stored) if stored else math.inf
     for start in ("dc", "flat"):
-        try:
-            pandapower.runpp(
-                net,
-                init=start,
-                calculate_voltage_angles=True,
-                voltage_depend_loads=False,
-                tolerance_mva=1e-9,
-                max_iteration=30,
-                numba=False,
-                lightsim2grid=False,
-            )
+        fed_mva = _iterate(net, {"init": start})
+        if fed_mva < from_stored_mva + _SAME_SOLUTION_MVA:
             return
-        except pandapower.LoadflowNotConverged:
-            continue
-        except Exception as failure:  # It raises many kinds for bad data, even warnings.
-            raise InputError(f"grid.network: pandapower refuses it: {failure}") from None
+        if stored and from_stored_mva < math.inf:
+            _iterate(net, stored)
+            return
     raise NoPowerFlowError
+
+
+def _iterate(net: Any, start: _Start, tolerance_pu: float = _TOLERANCE_PU) -> float:
+    """The MW and Mvar that hold the voltages, added up; infinite if it does not converge."""
+    import pandapower
+    from pandapower.pypower.idx_brch import BR_R, BR_X
+
+    try:
+        pandapower.runpp(
+            net,
+            **start,
+            calculate_voltage_angles=True,
+            voltage_depend_loads=False,
+            tolerance_mva=tolerance_pu,  # Per unit, whatever its name says.
+            max_iteration=30,
+            numba=False,
+            lightsim2grid=False,
+        )
+    except pandapower.LoadflowNotConverged:
+        # Beside a very short branch, rounding alone leaves more than the tolerance.
+        branches = net._ppc["branch"].real
+        impedances_pu = np.hypot(branches[:, BR_R], branches[:, BR_X])
+        rounding_pu = _ROUNDING / impedances_pu.min(where=impedances_pu > 0, initial=math.inf)
+        is_hidden = tolerance_pu < rounding_pu < _LOOSEST_TOLERANCE_PU
+        return _iterate(net, start, rounding_pu) if is_hidden else math.inf
+    except Exception as failure:  # It raises many kinds for bad data, even warnings.
+        raise InputError(f"grid.network: pandapower refuses it: {failure}") from None
+    sources = (net.res_gen, net.res_ext_grid)
+    return float(sum(each.p_mw.sum() + each.q_mvar.sum() for each in sources))
 
 
 def _branches(case: Case, net: Any, rows: Any) -> Iterator[Branch]:

@@ -10,6 +10,8 @@ from typing import Any
 
 _BASE_MVA = 100.0
 _TRANSMISSION_KV = 230.0
+# The textbook's machines by bus: their power in MW, and their rating in MVA.
+TEXTBOOK_MACHINES = {1: (71.6, 247.5), 2: (163.0, 192.0), 3: (85.0, 128.0)}
 _GENERATOR_BUS_KV = {1: 16.5, 2: 18.0, 3: 13.8}
 _TRANSFORMER_REACTANCE_PU = {(1, 4): 0.0576, (2, 7): 0.0625, (3, 9): 0.0586}
 # Resistance, reactance and total charging susceptance.

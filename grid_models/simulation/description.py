@@ -6,12 +6,14 @@ from typing import Any
 
 from freqreg_base.parameters import Parameters
 from grid_models.network.buses import list_names
-from grid_models.network.catalogue import is_matpower
+from grid_models.network.wscc9 import TEXTBOOK_MACHINES
 from grid_models.simulation.system import System
 from grid_models.wind.farm import farm_key
 
 _NOTABLE_REDISPATCH_MW = 0.01
 _NOTABLE_STATIC_SHARE = 0.1
+# Wind counts as taking the place of machines that gave at least this share of its power.
+_REPLACED_SHARE = 0.5
 _FULL_LOAD = 0.999
 _FILE_KEYS = {"profile", "speed"}
 
@@ -65,6 +67,8 @@ def describe_system(system: System) -> dict[str, Any]:
             *_assumptions(system),
             *_unused_defaults(system),
             *_missing_response(system),
+            *_overloads(system),
+            *_inertia_left_online(system),
         ],
     }
 
@@ -114,13 +118,47 @@ def _missing_response(system: System) -> Iterator[str]:
         yield f"These machines start at full power, and cannot give more: {list_names(full)}."
 
 
-def _assumptions(system: System) -> Iterator[str]:
-    given, units = system.given, system.units
-    if is_matpower(given.network) and "nominal_frequency_hz" not in given.model_fields_set:
+def _inertia_left_online(system: System) -> Iterator[str]:
+    wind_mw = sum(system.point.source_mw[len(system.units) :][: len(system.farms)])
+    replaced_mw = _replaced_mw(system)
+    if replaced_mw < _REPLACED_SHARE * wind_mw:
+        stored_mj = sum(unit.machine.inertia_s * unit.rating_mva for unit in system.units)
+        others = f"it replaces machines of only {replaced_mw:.4g} MW. The others"
         yield (
-            "A MATPOWER case states no frequency, so it runs at 50 Hz. "
-            "grid.nominal_frequency_hz sets it."
+            f"Wind gives {wind_mw:.4g} MW at the start, but "
+            f"{others if replaced_mw else 'all machines'} stay online with their inertia, "
+            f"{stored_mj:,.0f} MJ, and gain headroom. So more wind can improve the nadir. To let "
+            "it displace machines, set enabled = false or a lower rating_mva in grid.machines."
         )
+
+
+def _replaced_mw(system: System) -> float:
+    """What the network's machines gave that the scenario leaves off."""
+    if system.given.network != "wscc9":
+        running = {unit.generator for unit in system.units}
+        return sum(max(mva.real, 0) for each, mva in system.own_mva.items() if each not in running)
+    replaced_mw = 0.0
+    for bus, (power_mw, rating_mva) in TEXTBOOK_MACHINES.items():
+        online_mva = sum(unit.rating_mva for unit in system.units if unit.bus == bus)
+        replaced_mw += power_mw * max(1 - online_mva / rating_mva, 0)
+    return replaced_mw
+
+
+def _overloads(system: System) -> Iterator[str]:
+    """No turbine's limit stands in the way of a machine without a governor."""
+    if overloaded := [
+        f"{unit.name} ({power_mw:.4g} MW of {unit.rating_mva:g} MVA)"
+        for unit, power_mw in zip(system.units, system.point.source_mw, strict=False)
+        if unit.machine.governor.kind == "none" and _FULL_LOAD * abs(power_mw) > unit.rating_mva
+    ]:
+        yield (
+            f"These machines start above their rating: {list_names(overloaded)}. "
+            "Their inertia and reactances are per unit of rating_mva."
+        )
+
+
+def _assumptions(system: System) -> Iterator[str]:
+    units = system.units
     if guessed := [
         unit.name for unit in units if unit.defaults.keys() & {"rating_mva", "inertia_s"}
     ]:

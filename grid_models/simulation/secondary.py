@@ -18,7 +18,9 @@ class AgcLoop:
         self._ratings_mva = machines["rating_pu"] * system.point.base_mva
         governors = [unit.machine.governor for unit in system.units]
         stiffness_mw = self._ratings_mva * [governor.stiffness_pu for governor in governors]
-        ranges_pu = np.array([governor.power_range_pu() for governor in governors])
+        ranges_pu = np.array(
+            [each.power_range_pu() if each.stiffness_pu else (0, 0) for each in governors]
+        )
         ranges_mw = ((ranges_pu.T - machines["setpoint_pu"]) * self._ratings_mva).T
         plants_mw = [
             (-each.rated_power_mw, each.rated_power_mw) for each in system.connections.values()

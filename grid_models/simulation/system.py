@@ -193,13 +193,18 @@ def share_inertia(machines: Records) -> None:
 
 def _open_case(given: PhasorGridParameters) -> tuple[Case, float]:
     """Another nominal frequency than the network's leaves its per-unit impedances as they are."""
+    set_hz = (
+        given.nominal_frequency_hz if "nominal_frequency_hz" in given.model_fields_set else None
+    )
+    notes: list[str] = []
     try:
-        case = Case(load_network(given.network, given.nominal_frequency_hz))
+        net = load_network(given.network, set_hz, notes.append)
+        case = Case(net, notes)
     except InputError as failure:
         lines = (f"grid.network: {line}" for line in str(failure).splitlines())
         raise InputError("\n".join(lines)) from None
-    if "nominal_frequency_hz" in given.model_fields_set:
-        return case, given.nominal_frequency_hz
+    if set_hz:
+        return case, set_hz
     if not 45 <= case.net.f_hz <= 65:
         raise InputError(f"grid.network has {case.net.f_hz:g} Hz. Set grid.nominal_frequency_hz.")
     return case, float(case.net.f_hz)

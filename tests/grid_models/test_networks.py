@@ -264,6 +264,84 @@ def test_buses_without_a_name_of_their_own_go_by_index(saved, names, buses):
     assert on_network(saved(net)).topology()["buses"] == buses
 
 
+def test_a_files_results_start_the_power_flow_also_after_a_bus_was_added(saved):
+    """The capacitor makes the source 2.5 pu behind 1.25 pu: 200 MW flow at √5 or √1.25 pu."""
+    net = pp.create_empty_network(sn_mva=100)
+    pp.create_buses(net, 2, 100, index=[5, 3])
+    pp.create_impedance(net, 5, 3, 0, 0.5, 100)
+    pp.create_ext_grid(net, 5, va_degree=120)
+    pp.create_shunt(net, 3, -120)
+    pp.create_load(net, 3, 200)
+    pp.runpp(net, numba=False, init_vm_pu=[1, 2.2], init_va_degree=[120, 95])
+    pp.create_impedance(net, 3, pp.create_bus(net, 100), 0, 0.1, 100)
+    grid = on_network(saved(net), machines={"g5": {"rating_mva": 1e6}})
+    assert sorted(grid.by_bus()["voltage_pu"]) == pytest.approx([1, 5**0.5, 5**0.5])
+
+
+@pytest.mark.parametrize("length_km", [1e-2, 1e-4])
+def test_a_very_short_line_acts_as_a_closed_switch(saved, length_km):
+    net = pp.create_empty_network()
+    pp.create_buses(net, 4, 380, name=[*"abcd"])
+    pp.create_lines_from_parameters(net, [0, 2, 1], [1, 3, 2], [50, 20, length_km], 0, 0.25, 0, 2)
+    pp.create_ext_grid(net, 0)
+    pp.create_load(net, 3, 300)
+    drop_pu = 300 * 0.25 * (70 + length_km) / 380**2
+    voltage_pu = on_network(saved(net)).by_bus()["voltage_pu"][3]
+    assert voltage_pu == pytest.approx(np.sqrt(0.5 + np.sqrt(0.25 - drop_pu**2)), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "option", [{"voltage_depend_loads": False}, {"neglect_open_switch_branches": True}]
+)
+def test_a_stored_option_that_describes_the_elements_is_honoured(net, saved, option):
+    without = on_network(saved(net)).by_bus()["voltage_pu"]
+    pp.set_user_pf_options(net, **option)
+    grid = on_network(saved(net))
+    assert_same_voltages(grid, net)
+    assert np.abs(grid.by_bus()["voltage_pu"] - without).max() > 1e-5
+
+
+def test_whatever_else_a_file_holds_is_told(net, saved):
+    def told():
+        return [each for each in on_network(saved(net)).topology()["notes"] if "not used" in each]
+
+    pp.set_user_pf_options(net, max_iteration=5, enforce_q_lims=False, ac=True)
+    pp.create_poly_cost(net, 0, "gen", 1)
+    pp.create_motor(net, net.bus.index[~net.bus.in_service][0], 1, 0.9)
+    assert told() == ["These tables of the network are not used: motor."]
+    pp.set_user_pf_options(net, calculate_voltage_angles=False, distributed_slack=True, novel=3)
+    net["heat_pump"], net["profiles"] = net.load[["bus", "p_mw"]], {"load": [1, 2]}
+    assert told() == [
+        "These entries of the network are not used: profiles.",
+        "These options of the network are not used: calculate_voltage_angles = False, "
+        "distributed_slack = True, novel = 3.",
+        "These tables of the network are not used: motor, heat_pump.",
+    ]
+
+
+def test_a_machine_without_a_governor_has_no_turbines_limit():
+    machines = {"g2": {"rating_mva": 100, "governor": {"kind": "none"}}}
+    grid = on_network("case9", step(0, 5), machines=machines, agc={"enabled": True})
+    end = simulate(grid, 600, 300).iloc[-1]
+    assert (end.pm_g2_mw, end.frequency_hz) == pytest.approx((163, 60), abs=1e-3)
+    assert "above their rating: g2 (163 MW of 100 MVA)" in " ".join(grid.topology()["notes"])
+
+
+@pytest.mark.parametrize(
+    ("off", "told"),
+    [
+        ([], "900 MW at the start, but all machines stay online"),
+        (["g30"], "replaces machines of only 250 MW. The others stay online"),
+        (["g38"], None),
+    ],
+)
+def test_wind_that_displaces_no_inertia_is_noted(off, told):
+    wind = {"bus": 16, "turbines": 300, "speed": {"mean_m_s": 15}}
+    grid = on_network("case39", wind=wind, machines={name: {"enabled": False} for name in off})
+    notes = [each for each in grid.topology()["notes"] if "improve the nadir" in each]
+    assert [told in each for each in notes] == ([True] if told else [])
+
+
 def without_slack(net):
     net.ext_grid["in_service"] = False
 
