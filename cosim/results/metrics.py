@@ -14,11 +14,11 @@ from cosim.results.shortfall import Shortfall
 from cosim.scenario.schema import PlantTables, Scenario
 from freqreg_base.kernels import Floats
 from freqreg_base.signals import TIME_TOLERANCE_S
+from grid_models.simulation.extremes import ROCOF_WINDOW_S
 from storage_models.cells.circuit import SECONDS_PER_YEAR
 from storage_models.plant.bms import Limit
 from storage_models.plant.ledger import LOSSES
 
-ROCOF_WINDOW_S = 0.5
 # Until then the model voltage shows the estimator's search for the SOC, not its model.
 CONVERGING_S = 10.0
 # A plant this near empty or full is at its limit: its weakest cells get there first.
@@ -116,9 +116,10 @@ class _OfTheGrid(_Tally):
                 self._values[f"{name}_hz"] = float(sign * signed_hz[row])
                 self._values[f"{name}_time_s"] = float(columns["time_s"][row])
         self._update_frequency(columns["time_s"], columns["frequency_hz"])
+        self._update_rocof(columns)
         if "wind_mw" in columns:
-            self._smallest("wind_min_mw", columns["wind_mw"])
-            self._largest("wind_max_mw", columns["wind_mw"])
+            self._smallest("wind_min_mw", columns["wind_min_mw"])
+            self._largest("wind_max_mw", columns["wind_max_mw"])
         if "bus_voltage_min_pu" in columns:
             self._smallest("bus_voltage_min_pu", columns["bus_voltage_min_pu"])
             self._largest("bus_voltage_max_pu", columns["bus_voltage_max_pu"])
@@ -139,9 +140,14 @@ class _OfTheGrid(_Tally):
         if self._settling:
             self._settling.update(time_s, frequency_hz)
 
+    def _update_rocof(self, columns: dict[str, Floats]) -> None:
+        time_s, frequency_hz = columns["time_s"], columns["frequency_hz"]
+        whole = time_s >= ROCOF_WINDOW_S - TIME_TOLERANCE_S
+        if "max_rocof_hz_per_s" in columns:  # A simulated grid's, from its inner steps.
+            self._largest("max_rocof_hz_per_s", columns["max_rocof_hz_per_s"][whole])
+            return
         known_s, known_hz = known = np.hstack([self._recent, [time_s, frequency_hz]])
         earlier_hz = np.interp(time_s - ROCOF_WINDOW_S, known_s, known_hz)
-        whole = time_s >= ROCOF_WINDOW_S - TIME_TOLERANCE_S
         self._largest("max_rocof_hz_per_s", (frequency_hz - earlier_hz)[whole] / ROCOF_WINDOW_S)
         self._recent = known[:, -math.ceil(ROCOF_WINDOW_S / self._step_s) - 1 :]
 

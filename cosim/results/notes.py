@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from cosim.results.metrics import ROCOF_WINDOW_S
 from cosim.results.plant_notes import notes_on_plant
 from cosim.results.plants import about_plant, of_plant
 from cosim.results.recording import Recording
 from cosim.scenario.schema import Scenario
+from grid_models.simulation.extremes import ROCOF_WINDOW_S
 
 _AT_RATING = 0.99
 
@@ -36,7 +36,7 @@ def _on_the_times(scenario: Scenario) -> Iterator[str]:
             yield f"The event at {event.at_s:g} s did not happen: the run ends before it."
         elif (plant := getattr(event, "plant", None)) and plant not in scenario.running_plants:
             yield f"The event at {event.at_s:g} s did not happen: its plant is not enabled."
-    if scenario.step_s > ROCOF_WINDOW_S:
+    if scenario.grid.kind == "replay" and scenario.step_s > ROCOF_WINDOW_S:
         yield f"RoCoF is over one step of {scenario.step_s:g} s, not {ROCOF_WINDOW_S:g} s."
     if scenario.running_plants and scenario.duration_s < scenario.score_from_s:
         yield f"The SOC error is not scored before {scenario.score_from_s:g} s."

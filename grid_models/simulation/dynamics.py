@@ -44,6 +44,9 @@ TOTALS = record_type(
     "agc_mw",
     "bus_voltage_min_pu",
     "bus_voltage_max_pu",
+    "wind_min_mw",
+    "wind_max_mw",
+    "max_rocof_hz_per_s",
 )
 
 
@@ -171,7 +174,6 @@ def fill_outputs(model: GridModel, state: StateVector) -> None:
         shown.speed_m_s = farm.wind_m_s
         shown.rotor_speed_pu, shown.pitch_deg = turbine.rotor_speed, turbine.pitch_deg
         totals.wind_mw += shown.output_mw
-    totals.bus_voltage_min_pu, totals.bus_voltage_max_pu = math.inf, 0.0
     for number in range(len(model.loads)):
         load = model.loads[number]
         voltage = math.sqrt(squared(model.network.nodes[number].voltage))
@@ -179,9 +181,6 @@ def fill_outputs(model: GridModel, state: StateVector) -> None:
         totals.load_mw += (
             power.real + (current.real + impedance.real * voltage) * voltage
         ) * frame.base_mva
-        if model.network.nodes[number].is_live_bus:
-            totals.bus_voltage_min_pu = min(totals.bus_voltage_min_pu, voltage)
-            totals.bus_voltage_max_pu = max(totals.bus_voltage_max_pu, voltage)
     totals.losses_mw = (
         totals.hydro_mw + totals.thermal_mw + totals.wind_mw + totals.static_mw - totals.load_mw
     )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from freqreg_base.kernels import Floats, Records, equation, kernel, mixed_record_type
 from grid_models.generation.machine import hold_machine_limits
 from grid_models.simulation.dynamics import GridModel, StateVector, fill_outputs, find_rates
+from grid_models.simulation.extremes import widen_extremes, widen_rocof
 from grid_models.simulation.measurement import MeterBank, update_meter
 from grid_models.wind.turbine import hold_turbine_limits
 
@@ -35,6 +36,7 @@ class Integrator(NamedTuple):
     start: Floats
     meters: MeterBank
     watches: Records
+    rocof_window: MeterBank
 
 
 @kernel
@@ -43,6 +45,7 @@ def advance(model: GridModel, integrator: Integrator, end_s: float) -> int:
     frame, state = model.frame[0], integrator.state
     if not find_rates(model, frame.time_s, state, integrator.rate):
         return Outcome.NO_NETWORK_SOLUTION.value
+    widen_extremes(model, state)  # An event or a new power has just made the voltages jump.
     steps = math.ceil((end_s - frame.time_s) / frame.inner_step_s - 1e-6)
     step_s = (end_s - frame.time_s) / max(steps, 1)
     outcome = Outcome.REACHED_THE_END
@@ -54,10 +57,9 @@ def advance(model: GridModel, integrator: Integrator, end_s: float) -> int:
         frame.time_s = end_s - steps * step_s
         mean_hz = frame.nominal_frequency_hz * (1 + (last_deviation + frame.centre_deviation) / 2)
         _measure(integrator.meters, model.network.nodes, mean_hz, frame.time_s, step_s)
-        totals = model.outputs.totals[0]
         now_hz = frame.nominal_frequency_hz * (1 + frame.centre_deviation)
-        totals.frequency_min_hz = min(totals.frequency_min_hz, now_hz)
-        totals.frequency_max_hz = max(totals.frequency_max_hz, now_hz)
+        widen_extremes(model, state)
+        widen_rocof(model, integrator.rocof_window, now_hz)
         if _cross(integrator.watches, integrator.meters.meters, now_hz, frame.time_s, step_s):
             outcome = Outcome.CROSSED_A_THRESHOLD
         if _angle_spread_rad(model.machines, state.machines) > math.pi:

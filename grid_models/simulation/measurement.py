@@ -112,7 +112,7 @@ def update_meter(bank: MeterBank, number: int, mean_hz: float, end_s: float, ste
         slope, meter.halfway_hz_per_s, meter.rocof_hz_per_s, step_s / meter.rocof_filter_time_s
     )
     if meter.delay_s:
-        bank.delayed[number, 0], bank.delayed[number, 1] = _delay(
+        bank.delayed[number, 0], bank.delayed[number, 1] = look_back(
             meter, bank.history[number], end_s
         )
     else:
@@ -120,7 +120,8 @@ def update_meter(bank: MeterBank, number: int, mean_hz: float, end_s: float, ste
 
 
 @equation
-def _delay(meter: Record, ring: Records, time_s: float) -> tuple[float, float]:
+def look_back(meter: Record, ring: Records, time_s: float) -> tuple[float, float]:
+    """Remember the present frequency and RoCoF, and return those of the meter's dead time ago."""
     if time_s - ring[meter.newest - 1].time_s >= _HISTORY_SPACING_S:
         meter.newest = (meter.newest + 1) % len(ring)
     newest = ring[meter.newest]

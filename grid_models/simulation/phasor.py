@@ -13,6 +13,7 @@ from freqreg_base.signals import TIME_TOLERANCE_S
 from grid_models.simulation.description import describe_system
 from grid_models.simulation.dynamics import FARM_OUTPUT, TOTALS, zero_state
 from grid_models.simulation.events import Event, LoadProfile
+from grid_models.simulation.extremes import NO_EXTREMES, rocof_window
 from grid_models.simulation.grid import Connection, Grid
 from grid_models.simulation.integration import LARGEST_SPEED_DEVIATION, Integrator, Outcome, advance
 from grid_models.simulation.linear import linearise
@@ -54,8 +55,9 @@ class PhasorGrid(Grid):
         self._relays = Relays(system, users_meters)
         meters = self._start_meters(seed)
         rate, trial = (zero_state(len(system.units), len(system.farms)) for _ in range(2))
+        window = rocof_window(self.parameters.nominal_frequency_hz)
         self._integrator = Integrator(
-            system.state, rate, trial, trial.flat.copy(), meters.bank, self._relays.watches
+            system.state, rate, trial, trial.flat.copy(), meters.bank, self._relays.watches, window
         )
         metered_nodes = meters.bank.meters["node"][:users_meters]
         self._switching = Switching(system, events, metered_nodes, rate.machines)
@@ -67,10 +69,10 @@ class PhasorGrid(Grid):
         self._plants_mvar = system.model.plants["reactive_mvar"]
         self._failure: SimulationError | None = None
         self._integrate = specialised(advance, system.model, self._integrator, 0.0)
-        self._check_start()
-        totals = system.model.outputs.totals
-        self._frequencies_hz = [totals[f"frequency{part}_hz"] for part in ("", "_min", "_max")]
+        self._extremes = np.array([(TOTALS.names or ()).index(name) for name in NO_EXTREMES])
+        self._no_extremes = np.array([*NO_EXTREMES.values()])
         self._restart_extremes()
+        self._check_start()
 
     def add_event(self, event: Event, key: str = "event") -> None:
         """Plan an event for now or later. Messages call it `key`."""
@@ -129,7 +131,7 @@ class PhasorGrid(Grid):
         has = {
             "hydro_mw": any(hydro),
             "thermal_mw": not all(hydro),
-            "wind_mw": bool(system.farms),
+            **dict.fromkeys(("wind_mw", "wind_min_mw", "wind_max_mw"), bool(system.farms)),
             "static_mw": system.point.static_pu.real.any(),
             "shed_mw": bool(self.parameters.load.shedding),
             "agc_mw": self.parameters.agc.enabled,
@@ -177,8 +179,7 @@ class PhasorGrid(Grid):
             raise
 
     def _restart_extremes(self) -> None:
-        now, lowest, highest = self._frequencies_hz
-        lowest[0] = highest[0] = now[0]
+        self._system.model.outputs.flat[self._extremes] = self._no_extremes
 
     def _run_until(self, end_s: float) -> None:
         """What is due at `end_s` itself waits for the next step."""
