@@ -90,6 +90,7 @@ def modes(
     """List the grid's eigenvalues, without storage control, the least damped first."""
     from cosim.modes import linearise
     from cosim.scenario.reading import parse_override
+    from grid_models.simulation.linear_model import WITHOUT_SWING_DAMPING
 
     model = linearise(scenario, dict(map(parse_override, assignments or [])))
     if out:
@@ -97,18 +98,23 @@ def modes(
             raise InputError("The model has no input. Set storage.bus to a bus of this network.")
         model.save(out)
     table = model.modes()
-    print(f"{'Eigenvalue (1/s)':<24}{'Frequency':>12}{'Damping':>10}  Main states")
+    heading = "  Without swing_damping" * (WITHOUT_SWING_DAMPING in table)
+    print(f"{'Eigenvalue (1/s)':<24}{'Frequency':>12}{'Damping':>10}{heading}  Main states")
     for mode in table.head(len(table) if every else _LISTED_MODES).to_dict("records"):
         pair = " +/- {imaginary_rad_per_s:7.4f}j".format_map(mode) if mode["frequency_hz"] else ""
         frequency = "{frequency_hz:.4f} Hz".format_map(mode) if pair else ""
+        without = f"{mode[WITHOUT_SWING_DAMPING]:{len(heading)}.1%}" if heading else ""
         print(
             f"{mode['real_per_s']:9.4f}{pair:<15}{frequency:>12}"
-            f"{mode['damping_ratio']:10.1%}  {mode['main_states']}"
+            f"{mode['damping_ratio']:10.1%}{without}  {mode['main_states']}"
         )
     if not every and len(table) > _LISTED_MODES:
         print(f"--all lists the {len(table) - _LISTED_MODES} better damped ones too.")
     is_unstable = bool(table.real_per_s.max() > 0)
-    print_remarks(model.notes, ["The grid is unstable: a mode has negative damping."] * is_unstable)
+    warnings = ["The grid is unstable: a mode has negative damping."] * is_unstable
+    if heading and not is_unstable and table[WITHOUT_SWING_DAMPING].min() < 0:
+        warnings.append("Only swing_damping keeps the grid stable.")
+    print_remarks(model.notes, warnings)
     if out:
         print(f"Linear model: {out}, from {', '.join(model.inputs)} to {', '.join(model.outputs)}")
 

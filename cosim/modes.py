@@ -1,7 +1,7 @@
 """A scenario's grid as a linear model."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ from cosim.results.plants import MAIN_PLANT
 from cosim.scenario.reading import find_scenario, read_study
 from freqreg_base.errors import InputError
 from grid_models import LinearModel, PhasorGrid
+from grid_models.network.buses import list_names
 
 
 def linearise(
@@ -31,4 +32,25 @@ def linearise(
             arguments["connections"] = {MAIN_PLANT: tables.storage.connection}
             grid = PhasorGrid(**arguments)
         model = grid.linearise()
-    return replace(model, notes=study.notes + grid.topology()["notes"] + model.notes)
+    notes = study.notes + grid.topology()["notes"] + model.notes
+    if model.a_without_swing_damping is not None:
+        notes += _on_swing_damping(grid)
+    return replace(model, notes=notes)
+
+
+def _on_swing_damping(grid: PhasorGrid) -> Iterator[str]:
+    by_default: list[str] = []
+    by_choice: list[str] = []
+    for unit in grid.topology()["machines"]:
+        if grid.parameters.machines[unit["name"]].swing_damping:
+            (by_default if "swing_damping" in unit["defaults"] else by_choice).append(unit["name"])
+    if by_default:
+        yield (
+            f"The damping includes a swing_damping of {list_names(by_default)} that is a default, "
+            "not data. grid.machine_defaults.swing_damping = 0 turns it off."
+        )
+    if by_choice:
+        yield (
+            f"The damping includes the scenario's swing_damping of {list_names(by_choice)}. "
+            f"grid.machines.{by_choice[0]}.swing_damping = 0 turns it off for that machine."
+        )

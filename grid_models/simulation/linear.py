@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,19 @@ class _Slopes(NamedTuple):
 
 
 def linearise(system: System, integrator: Integrator, agc: SecondaryControl | None) -> LinearModel:
+    model = _linearise(system, integrator, agc)
+    swing_damping = system.model.machines["swing_damping"]
+    if len(swing_damping) == 1 or not swing_damping.any():  # A lone machine has no swing.
+        return model
+    given = swing_damping.copy()
+    try:
+        swing_damping[:] = 0.0
+        return replace(model, a_without_swing_damping=_linearise(system, integrator, agc).a)
+    finally:
+        swing_damping[:] = given
+
+
+def _linearise(system: System, integrator: Integrator, agc: SecondaryControl | None) -> LinearModel:
     model, count = system.model, len(system.state.flat)
     names = [
         f"{owner}.{name}"
@@ -148,6 +162,7 @@ def _differentiate(system: System, integrator: Integrator) -> tuple[_Slopes, Flo
 
     bands = [units["dead_band_hz"] for units in (model.machines, model.farms)]
     widths_hz = [band.copy() for band in bands]
+    outputs = model.outputs.flat.copy()  # The nudges would widen the extremes.
     try:
         for band in bands:
             band[:] = 0
@@ -170,6 +185,7 @@ def _differentiate(system: System, integrator: Integrator) -> tuple[_Slopes, Flo
         for band, width_hz in zip(bands, widths_hz, strict=True):
             band[:] = width_hz
         respond()
+        model.outputs.flat[:] = outputs
     held = zero_state(len(model.machines), len(model.farms))  # Below top speed, at its limit.
     held.farms["pitch_integral_deg"] = system.state.farms["rotor_speed"] < TOP_SPEED_PU
     sides[:, np.flatnonzero(held.flat)] = 0.0

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 import scipy.io
 import scipy.linalg
+from scipy.optimize import linear_sum_assignment
 
 from freqreg_base.errors import InputError
-from freqreg_base.kernels import Floats
+from freqreg_base.kernels import Complexes, Floats
 
+WITHOUT_SWING_DAMPING = "damping_ratio_without_swing_damping"
 _MAIN_STATES = 3
 _SMALLEST_PARTICIPATION = 0.25  # Of the largest.
 # Below this an eigenvalue's part is the rounding of the differences.
@@ -32,32 +34,36 @@ class LinearModel:
     inputs: list[str]
     outputs: list[str]
     notes: list[str]
+    a_without_swing_damping: Floats | None = None
 
     def modes(self) -> pd.DataFrame:
         """A row for each real eigenvalue or complex pair, the least damped first.
 
-        The plants' meters only listen, and are left out.
+        The plants' meters only listen, and are left out. Where machines have `swing_damping`, a
+        further column gives each mode's damping without it.
         """
         count = sum(".meter_" not in name for name in self.states)
         solution: Any = scipy.linalg.eig(self.a[:count, :count], left=True)
         values, left, right = solution
+        without = None
+        if self.a_without_swing_damping is not None:
+            without = _counterparts(right, self.a_without_swing_damping[:count, :count])
         rows = []
-        for value, participation in zip(values, np.abs(left * right).T, strict=True):
-            real, imaginary = (
-                part * (abs(part) > _ZERO_PER_S) for part in (value.real, value.imag)
-            )
-            if imaginary >= 0:
+        for number, participation in enumerate(np.abs(left * right).T):
+            value = _rounded(values[number])
+            if value.imag >= 0:
                 order = np.argsort(-participation.round(9), kind="stable")[:_MAIN_STATES]
                 main = order[participation[order] >= _SMALLEST_PARTICIPATION * participation.max()]
-                rows.append(
-                    {
-                        "real_per_s": real + 0.0,
-                        "imaginary_rad_per_s": imaginary + 0.0,
-                        "frequency_hz": imaginary / math.tau + 0.0,
-                        "damping_ratio": -real / math.hypot(real, imaginary) if real else 0.0,
-                        "main_states": ", ".join(self.states[number] for number in main),
-                    }
-                )
+                row: dict[str, Any] = {
+                    "real_per_s": value.real,
+                    "imaginary_rad_per_s": value.imag,
+                    "frequency_hz": value.imag / math.tau,
+                    "damping_ratio": _damping_ratio(value),
+                    "main_states": ", ".join(self.states[state] for state in main),
+                }
+                if without is not None:
+                    row[WITHOUT_SWING_DAMPING] = _damping_ratio(_rounded(without[number]))
+                rows.append(row)
         rows.sort(key=lambda row: (row["damping_ratio"], -row["real_per_s"]))
         return pd.DataFrame(rows)
 
@@ -82,3 +88,24 @@ class LinearModel:
             raise InputError(f"{path} exists already. Choose another name.") from None
         except OSError as failure:
             raise InputError(f"Cannot write {path}: {failure.strerror}.") from None
+
+
+def _rounded(value: complex) -> complex:
+    return complex(*(part if abs(part) > _ZERO_PER_S else 0.0 for part in (value.real, value.imag)))
+
+
+def _damping_ratio(value: complex) -> float:
+    return -value.real / abs(value) if value.real else 0.0
+
+
+def _counterparts(shapes: Complexes, other_a: Floats) -> Complexes:
+    """The eigenvalues of `other_a`, each in the place of the mode shape that it is most like.
+
+    Nearness of the eigenvalues would mix up swings of like frequency. How much one mode
+    participates in another tells them apart, whatever the states' units are.
+    """
+    solution: Any = scipy.linalg.eig(other_a)
+    values, other_shapes = solution
+    parts = (np.linalg.pinv(shapes) @ other_shapes) * (np.linalg.pinv(other_shapes) @ shapes).T
+    counterparts: Complexes = values[linear_sum_assignment(np.abs(parts - 1))[1]]
+    return counterparts

@@ -40,6 +40,13 @@ def test_modes_lists_the_swings_and_saves_the_model():
     assert gain_hz_per_mw == pytest.approx(60 / (567.5 * (1.2 / 0.05 + 1.25)), rel=0.05)
 
 
+def test_modes_shows_the_damping_without_swing_damping():
+    heading, swing, *_ = printed_by("modes default").out.splitlines()
+    bare = " ".join(f"--set grid.machines.{name}.swing_damping=0" for name in ("g1", "g2"))
+    assert "Without swing_damping" in heading
+    assert swing.split()[6] == printed_by(f"modes default {bare}").out.splitlines()[1].split()[5]
+
+
 def test_modes_warns_of_an_unstable_grid():
     water = [f"--set=grid.machines.g{n}.governor.temporary_droop=0.03" for n in "12"]
     assert "Warning: The grid is unstable" in printed_by(f"modes {' '.join(water)}").err

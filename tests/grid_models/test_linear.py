@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 import scipy.io
-from grids import HYDRO, STORAGE, build, simulate
+from grids import HYDRO, STORAGE, build, on_network, simulate
 from scipy import signal
 
 from freqreg_base.errors import InputError
@@ -93,3 +93,19 @@ def test_only_the_start_is_linearised():
     grid.step(1)
     with pytest.raises(InputError, match="before its first step"):
         grid.linearise()
+
+
+def test_each_mode_shows_the_damping_that_it_has_without_swing_damping():
+    two_axis = {"model": {"kind": "two_axis"}}
+    modes = on_network("case9", machine_defaults=two_axis).linearise().modes()
+    bare = on_network("case9", machine_defaults=two_axis | {"swing_damping": 0}).linearise().modes()
+    swings, bare_swings = (
+        each[each.frequency_hz > 0.7].sort_values("frequency_hz") for each in (modes, bare)
+    )
+    without = swings.damping_ratio_without_swing_damping.to_numpy()
+    assert without == pytest.approx(bare_swings.damping_ratio.to_numpy(), abs=1e-6)
+    # D / 4H over the swing's angular frequency, with the defaults of 10 and 4 s.
+    added = 10 / 16 / swings.imaginary_rad_per_s.to_numpy()
+    assert swings.damping_ratio.to_numpy() - without == pytest.approx(added, rel=0.05)
+    assert len(swings) == 2
+    assert "damping_ratio_without_swing_damping" not in bare
