@@ -1,6 +1,6 @@
 """How well a plant follows a regulation signal, after PJM's two performance scores."""
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -91,7 +91,7 @@ class PjmScore:
 
 
 def _samples_mw(energy_mj: Floats) -> Floats:
-    return cast(Floats, np.diff(energy_mj[::_SCANS_IN_A_SAMPLE]) / (_SCAN_S * _SCANS_IN_A_SAMPLE))
+    return np.diff(energy_mj[::_SCANS_IN_A_SAMPLE]) / (_SCAN_S * _SCANS_IN_A_SAMPLE)
 
 
 def _best_match(signal: Floats, responses: list[Floats], samples: int) -> tuple[float, float]:
@@ -119,4 +119,5 @@ def _correlation(asked: Floats, given: Floats) -> Floats:
     )
     position = np.linspace(-0.5, 0.5, asked.shape[1])
     slope_error = np.abs((asked - given) @ position) / (position @ position)
-    return np.where(asked_sigma > _FLAT, (asked * given).mean(axis=1) / sigmas, 1 - slope_error)
+    varying = (asked * given).mean(axis=1) / sigmas
+    return np.asarray(np.where(asked_sigma > _FLAT, varying, 1 - slope_error))
