@@ -13,7 +13,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import cosim
-from cosim.report.style import BLACK, BLUE, RED, SKY, STYLE, WIDTH_IN
+from cosim.results.report.style import BLACK, BLUE, RED, SKY, STYLE, WIDTH_IN
 
 ROOT = Path(__file__).parents[1]
 CASES = sorted((ROOT / "tests/grid_models/reference").glob("*.toml"))

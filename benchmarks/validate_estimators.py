@@ -18,7 +18,7 @@ import pandas as pd
 from matplotlib import pyplot as plt
 from paper_claims import claims, markdown
 
-from cosim.report.style import BLACK, ORANGE, RED, STYLE, WIDTH_IN, band, line
+from cosim.results.report.style import BLACK, ORANGE, RED, STYLE, WIDTH_IN, band, line
 from storage_models.cells.data_sheet import DataSheet
 from storage_models.estimation.catalogue import estimator_parameters
 from storage_models.estimation.on_logs import estimate_log

@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cosim.comparison.folders import compare
     from cosim.control.controller import Controller, Observation
-    from cosim.coupling.plugin import ControllerSimulator, GridSimulator, StorageSimulator
-    from cosim.job import RunError
-    from cosim.modes import linearise
+    from cosim.plugin.simulators import ControllerSimulator, GridSimulator, StorageSimulator
     from cosim.results.result import Result, load
-    from cosim.runner import run
+    from cosim.running.job import RunError
+    from cosim.running.modes import linearise
+    from cosim.running.runner import run
+    from cosim.sweeps.comparing import compare
     from cosim.sweeps.result import Sweep
     from cosim.sweeps.running import sweep
     from freqreg_base.errors import InputError
@@ -36,17 +36,17 @@ __all__ = [
 _HOMES = {
     "Controller": "cosim.control.controller",
     "Observation": "cosim.control.controller",
-    "GridSimulator": "cosim.coupling.plugin",
-    "ControllerSimulator": "cosim.coupling.plugin",
-    "StorageSimulator": "cosim.coupling.plugin",
-    "linearise": "cosim.modes",
+    "GridSimulator": "cosim.plugin.simulators",
+    "ControllerSimulator": "cosim.plugin.simulators",
+    "StorageSimulator": "cosim.plugin.simulators",
+    "linearise": "cosim.running.modes",
     "Result": "cosim.results.result",
     "load": "cosim.results.result",
-    "RunError": "cosim.job",
-    "run": "cosim.runner",
+    "RunError": "cosim.running.job",
+    "run": "cosim.running.runner",
     "Sweep": "cosim.sweeps.result",
     "sweep": "cosim.sweeps.running",
-    "compare": "cosim.comparison.folders",
+    "compare": "cosim.sweeps.comparing",
     "InputError": "freqreg_base.errors",
 }
 

@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from cosim.interrupts import run_command
+from cosim.support.interrupts import run_command
 
 
 def main() -> None:

@@ -4,6 +4,8 @@ import heapq
 import math
 from typing import Generic, TypeVar
 
+import numpy as np
+
 Item = TypeVar("Item")
 
 
@@ -15,6 +17,7 @@ class Agenda(Generic[Item]):
     """
 
     def __init__(self) -> None:
+        self.due_s = np.full(1, math.inf)  # `next_s`, for a kernel to watch.
         self._added = 0
         self._items: list[tuple[float, bool, int, Item]] = []
 
@@ -25,6 +28,9 @@ class Agenda(Generic[Item]):
     def add(self, time_s: float, item: Item, is_event: bool = False) -> None:
         self._added += 1
         heapq.heappush(self._items, (time_s, not is_event, self._added, item))
+        self.due_s[0] = self.next_s
 
     def pop(self) -> Item:
-        return heapq.heappop(self._items)[-1]
+        item = heapq.heappop(self._items)[-1]
+        self.due_s[0] = self.next_s
+        return item

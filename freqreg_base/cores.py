@@ -4,11 +4,8 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import TypeVar
 
 import numba
-
-Outcome = TypeVar("Outcome")
 
 _CHUNKS_PER_CORE = 8  # So that a core that is held up leaves its work to the others.
 
@@ -44,11 +41,6 @@ def share_out(work: Callable[[int, int], None], count: int, least: int) -> None:
     finally:
         for other in others:
             other.result()
-
-
-def ahead(work: Callable[[], Outcome]) -> Callable[[], Outcome]:
-    """Begin work that releases the lock on another core. Call the result once, for its outcome."""
-    return work if usable_cores() < 2 else _pool(os.getpid()).submit(work).result
 
 
 @cache

@@ -1,16 +1,14 @@
 """Independent random streams from one seed."""
 
 import zlib
-from collections.abc import Callable
 from functools import partial
-from typing import cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from freqreg_base.cores import ahead
-from freqreg_base.kernels import Floats
+from freqreg_base.kernels import Call, Floats, Integers, equation
 
-_WORTH_A_CORE = 10_000
+_BLOCK_VALUES = 2**14
 
 
 def random_stream(seed: int, source: str) -> np.random.Generator:
@@ -18,14 +16,31 @@ def random_stream(seed: int, source: str) -> np.random.Generator:
     return np.random.default_rng([seed, zlib.crc32(source.encode())])
 
 
-class NormalDraws:
-    """The stream's standard normal arrays of one shape. Large ones are drawn on another core."""
+class Draws(NamedTuple):
+    """A stream's values, drawn a block ahead for a kernel. It takes `count` at a time."""
 
-    def __init__(self, stream: np.random.Generator, shape: tuple[int, ...]) -> None:
-        self._draw = self._next = cast(Callable[[], Floats], partial(stream.standard_normal, shape))
+    block: Floats
+    count: int
+    left: Integers
+    refill: Call
 
-    def take(self) -> Floats:
-        values = self._next()
-        if values.size >= _WORTH_A_CORE:
-            self._next = ahead(self._draw)
-        return values
+
+def draws_of(stream: np.random.Generator, distribution: str, count: int) -> Draws:
+    """`distribution` names a method of the stream."""
+    block = np.zeros(count * max(_BLOCK_VALUES // count, 1))
+    refill = partial(_refill, stream, distribution, block)
+    return Draws(block, count, np.zeros(1, np.int64), refill)
+
+
+def _refill(stream: Any, distribution: str, block: Floats) -> None:
+    getattr(stream, distribution)(out=block)
+
+
+@equation
+def take(draws: Draws) -> int:
+    """Where in the block the next values begin."""
+    if not draws.left[0]:
+        draws.refill()
+        draws.left[0] = len(draws.block)
+    draws.left[0] -= draws.count
+    return int(len(draws.block) - draws.left[0] - draws.count)

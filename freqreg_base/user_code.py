@@ -12,6 +12,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import cloudpickle
+
 from freqreg_base.errors import InputError, suggest
 from freqreg_base.text_files import read_text
 
@@ -98,6 +100,7 @@ def _run_file(path: Path, base: type[Any]) -> ModuleType:
     sys.modules[module.__name__] = module  # pydantic looks annotations up there.
     with importing_from(path.parent):
         exec(compile(read_text(path), path, "exec"), vars(module))
+    cloudpickle.register_pickle_by_value(module)  # No other process can import it by this name.
     return module
 
 

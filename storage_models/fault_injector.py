@@ -1,16 +1,16 @@
 """Carries out a scenario's faults on one plant."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from freqreg_base.agenda import Agenda
 from freqreg_base.errors import InputError
+from freqreg_base.signals import TIME_TOLERANCE_S
+from storage_models.cluster_estimates import switch_estimates
 from storage_models.faults import AnyFault, ClusterTrip, LinkFault, PcsTrip, SensorFault, WeakCell
-from storage_models.link import Link
+from storage_models.link import Link, set_link_faults
 from storage_models.monitoring import Monitor
-from storage_models.plant.converters import switch_converters
 from storage_models.plant.plant import Plant
 
 
@@ -22,12 +22,12 @@ class FaultInjector:
         faults: Mapping[int, AnyFault],
         plant: Plant,
         monitor: Monitor,
-        links: Mapping[str, Link[Any]],
+        links: Mapping[str, Link],
         log: Callable[[float, str], None],
     ) -> None:
         self.agenda: Agenda[tuple[AnyFault, bool]] = Agenda()  # With whether it begins or ends.
         self._plant, self._monitor, self._links, self._log = plant, monitor, links, log
-        self._trips: list[ClusterTrip | PcsTrip] = []
+        self._active: list[AnyFault] = []
         for number, fault in faults.items():
             self.plan(f"events.{number}", fault)
 
@@ -44,8 +44,13 @@ class FaultInjector:
                     f"{key}.{part} = {getattr(fault, part)}: they are numbered 1 to {count}."
                 )
 
-    def do_next(self) -> None:
-        time_s, (fault, begins) = self.agenda.next_s, self.agenda.pop()
+    def do_what_is_due(self, time_s: float) -> None:
+        while (due_s := self.agenda.next_s) < time_s + TIME_TOLERANCE_S:
+            fault, begins = self.agenda.pop()
+            self._do(due_s, fault, begins)
+            self._monitor.report(isinstance(fault, ClusterTrip | PcsTrip))
+
+    def _do(self, time_s: float, fault: AnyFault, begins: bool) -> None:
         values = fault.model_dump(
             exclude={"kind", "at_s", "plant", "duration_s"}, exclude_none=True
         )
@@ -57,36 +62,29 @@ class FaultInjector:
                 fault.cluster - 1, cell, fault.capacity_factor, fault.resistance_factor
             )
             return
-        for active in self._lists_for(fault):
-            (active.append if begins else active.remove)(fault)
-        self._switch(fault)
+        (self._active.append if begins else self._active.remove)(fault)
         if begins and fault.duration_s:
             self.agenda.add(round(fault.at_s + fault.duration_s, 9), (fault, False))
-
-    def _lists_for(
-        self, fault: SensorFault | LinkFault | ClusterTrip | PcsTrip
-    ) -> Sequence[list[Any]]:
         if isinstance(fault, SensorFault):
-            return [channel.faults for channel in self._monitor.channels[fault.sensor]]
-        if isinstance(fault, LinkFault):
-            return [
-                link.faults
-                for name, link in self._links.items()
-                if fault.direction in (name, "both")
-            ]
-        return [self._trips]
+            of_sensors = [each for each in self._active if isinstance(each, SensorFault)]
+            for channel in self._monitor.channels:
+                channel.set_faults([each for each in of_sensors if each.sensor == channel.quantity])
+        elif isinstance(fault, LinkFault):
+            of_links = [each for each in self._active if isinstance(each, LinkFault)]
+            for name, link in self._links.items():
+                set_link_faults(
+                    link, [each for each in of_links if each.direction in (name, "both")]
+                )
+        else:
+            self._switch()
 
-    def _switch(self, fault: AnyFault) -> None:
-        """The BMS knows its own contactors, so its forecast follows at once."""
-        if not isinstance(fault, ClusterTrip | PcsTrip):
-            return
+    def _switch(self) -> None:
         layout = self._plant.parameters
         online = np.ones((layout.pcs_count, layout.clusters_per_pcs))
-        for trip in self._trips:
+        for trip in self._active:
             if isinstance(trip, PcsTrip):
                 online[trip.pcs - 1] = 0
-            else:
+            elif isinstance(trip, ClusterTrip):
                 online.flat[trip.cluster - 1] = 0
         self._plant.switch(online)
-        switch_converters(self._monitor.converters, layout.converters, online)
-        self._monitor.forecast()
+        switch_estimates(self._monitor.estimates, layout.converters, online)

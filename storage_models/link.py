@@ -1,55 +1,105 @@
 """One direction of the link between a plant and its controller."""
 
-import heapq
 import math
-from itertools import count
-from typing import Generic, TypeVar
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from freqreg_base.kernels import Call, Floats, Records, Slot, equation, mixed_record_type
+from freqreg_base.randomness import Draws, draws_of, take
 from freqreg_base.signals import TIME_TOLERANCE_S
-from storage_models.faults import LinkDelay, LinkFault
+from storage_models.faults import LinkDelay, LinkFault, LinkLoss
 
-Message = TypeVar("Message")
+# The messages under way are the queue's rows from `first` to before `end`.
+_STATE = mixed_record_type(
+    "delay_s", "heard_s", "sent", "newest_number", integers=("is_losing", "first", "end")
+)
+_ARRIVAL_S, _NUMBER, _CONTENT = range(3)  # The queue's columns.
+_LEAST_ROWS = 256
 
 
-class Link(Generic[Message]):
-    """The receiver keeps the newest message that has arrived. One that was overtaken is dropped."""
+class Link(NamedTuple):
+    """The receiver keeps the `newest` message that has arrived. One that was overtaken is lost."""
 
-    def __init__(self, first: Message, stream: np.random.Generator) -> None:
-        self.faults: list[LinkFault] = []
-        self._stream = stream
-        self._numbers = count(1)
-        self._under_way: list[tuple[float, int, Message]] = []
-        self._newest, self._newest_number = first, 0
-        self._losing = False
-        self._heard_s = 0.0
+    newest: Floats
+    state: Records
+    queue: Slot[Floats]  # In the order of arrival.
+    make_room: Call
+    loss_probabilities: Slot[Floats]
+    chances: Draws
 
-    @property
-    def next_arrival_s(self) -> float:
-        return self._under_way[0][0] if self._under_way else math.inf
 
-    @property
-    def silent_since_s(self) -> float:
-        """When the last message arrived, if the latest to be sent was lost."""
-        return self._heard_s if self._losing else math.inf
+def build_link(first: Floats, stream: np.random.Generator) -> Link:
+    state, queue = np.zeros(1, _STATE), Slot(np.zeros((0, _CONTENT + len(first))))
+    make_room, chances = partial(_make_room, state, queue), draws_of(stream, "random", 1)
+    return Link(first.copy(), state, queue, make_room, Slot(np.zeros(0)), chances)
 
-    def send(self, time_s: float, message: Message) -> None:
-        self._losing = False
-        if not (self.faults or self._under_way):
-            self._heard_s, self._newest_number, self._newest = time_s, next(self._numbers), message
-            return
-        for fault in self.faults:
-            if isinstance(fault, LinkDelay):
-                time_s += fault.delay_s
-            elif self._stream.random() < fault.probability:
-                self._losing = True
-        if not self._losing:
-            heapq.heappush(self._under_way, (time_s, next(self._numbers), message))
 
-    def receive(self, time_s: float) -> Message:
-        while self._under_way and self.next_arrival_s < time_s + TIME_TOLERANCE_S:
-            self._heard_s, number, message = heapq.heappop(self._under_way)
-            if number > self._newest_number:
-                self._newest, self._newest_number = message, number
-        return self._newest
+def set_link_faults(link: Link, faults: Sequence[LinkFault]) -> None:
+    link.state["delay_s"] = sum(each.delay_s for each in faults if isinstance(each, LinkDelay))
+    losses = [each.probability for each in faults if isinstance(each, LinkLoss)]
+    link.loss_probabilities.value = np.array(losses, float)
+
+
+def _make_room(state: Records, queue: Slot[Floats]) -> None:
+    waiting = queue.value[state[0].first : state[0].end]
+    queue.value = np.pad(waiting, ((0, max(len(waiting), _LEAST_ROWS)), (0, 0)))
+    state["first"], state["end"] = 0, len(waiting)
+
+
+@equation
+def next_arrival_s(link: Link) -> float:
+    state = link.state[0]
+    return link.queue.value[state.first, _ARRIVAL_S] if state.first < state.end else math.inf
+
+
+@equation
+def silent_since_s(link: Link) -> float:
+    """When the last message arrived, if the latest to be sent was lost."""
+    return float(link.state[0].heard_s) if link.state[0].is_losing else math.inf
+
+
+@equation
+def send(link: Link, time_s: float, message: Floats) -> None:
+    state = link.state[0]
+    state.is_losing, state.sent = False, state.sent + 1
+    for loss in range(len(link.loss_probabilities.value)):
+        if link.chances.block[take(link.chances)] < link.loss_probabilities.value[loss]:
+            state.is_losing = True
+    if state.is_losing:
+        return
+    if not state.delay_s and state.first == state.end:
+        _deliver(link, time_s, state.sent, message)
+        return
+    if state.end == len(link.queue.value):
+        link.make_room()
+    queue, row, arrival_s = link.queue.value, state.end, time_s + state.delay_s
+    while row > state.first and queue[row - 1, _ARRIVAL_S] > arrival_s:
+        for column in range(queue.shape[1]):
+            queue[row, column] = queue[row - 1, column]
+        row -= 1
+    queue[row, _ARRIVAL_S], queue[row, _NUMBER] = arrival_s, state.sent
+    for place in range(len(message)):
+        queue[row, _CONTENT + place] = message[place]
+    state.end += 1
+
+
+@equation
+def receive(link: Link, time_s: float) -> None:
+    state = link.state[0]
+    while next_arrival_s(link) < time_s + TIME_TOLERANCE_S:
+        row = link.queue.value[state.first]
+        _deliver(link, row[_ARRIVAL_S], row[_NUMBER], row[_CONTENT:])
+        state.first += 1
+
+
+@equation
+def _deliver(link: Link, time_s: float, number: float, message: Floats) -> None:
+    state = link.state[0]
+    state.heard_s = time_s
+    if number > state.newest_number:
+        state.newest_number = number
+        for place in range(len(message)):
+            link.newest[place] = message[place]

@@ -1,113 +1,199 @@
-"""The BMS's measuring side: the sensors, and the estimator that they feed."""
+"""The BMS's measuring side: the sensors, the estimator that they feed, and what it reports."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from freqreg_base.kernels import Floats, bound, kernel
-from storage_models.estimation.estimator import Estimator
+from freqreg_base.kernels import Call, Floats, Records, as_floats, equation, kernel, record_type
+from freqreg_base.limits import clip
+from freqreg_base.outputs import Named, only_named
+from storage_models.cluster_estimates import ClusterEstimates, build_estimates, forecast, take_stock
+from storage_models.estimation.bank import SAMPLE_INTERVAL_S, Bank
 from storage_models.estimation.readings import Readings
 from storage_models.faults import Quantity
-from storage_models.plant.converters import build_converters
 from storage_models.plant.plant import Plant
-from storage_models.plant.sensors import Channel
-from storage_models.survey import Means, Survey, forecast, take_stock
+from storage_models.plant.sensors import Channel, ChannelPorts
+from storage_models.plant.sharing import SharingByState, weights_by_state
+from storage_models.plant.string import mean_soc
 
-SAMPLE_INTERVAL_S = 1.0
+# What the plant tells its controller. SOC and SOH are of the clusters online.
+STATUS = record_type("soc", "soc_sigma", "soh", "max_discharge_mw", "max_charge_mw", "power_mw")
+# The errors are the largest, which a plant mean would hide. They are for scoring only.
+_SCORES = record_type(
+    "cluster_soc_error", "filter_soc_error", "model_voltage_error_v", "available_energy_mwh"
+)
+
+
+class _Sensors(NamedTuple):
+    """By cluster, and then by string or in pairs."""
+
+    current: ChannelPorts  # Now, and the mean since the last sample.
+    voltage: ChannelPorts
+    extremes: ChannelPorts  # The lowest and the highest cell.
+    temperature: ChannelPorts
+    measure_strings: Call
+    true_soc: Floats
+    last_charge_as: Floats
+
+
+class _Sharing(NamedTuple):
+    is_by_state: int
+    soc_gain: float
+    discharge_weight: Floats
+    charge_weight: Floats
+
+
+class _Monitor(NamedTuple):
+    clusters: Records
+    sensors: _Sensors
+    readings: Readings
+    update_estimator: Call
+    summarise: Call
+    estimates: ClusterEstimates
+    sharing: _Sharing
+    status: Records
+    scores: Records
 
 
 class Monitor:
     """The only way from the plant's truth to its estimator. A string is what one filter watches."""
 
-    def __init__(self, plant: Plant, estimator: Estimator, seed: int) -> None:
-        self._plant, self.estimator = plant, estimator
+    def __init__(self, plant: Plant, bank: Bank, seed: int) -> None:
         parameters, clusters = plant.parameters, plant.parameters.clusters
-        self._shape = clusters, len(estimator.soc) // clusters
+        strings = plant.strings(len(bank.estimator.soc) // clusters)
 
-        def channel(quantity: Quantity, name: str, columns: int) -> Channel:
-            return Channel(parameters.sensors, quantity, name, (clusters, columns), seed)
+        def channel(quantity: Quantity, name: str, true: Floats) -> Channel:
+            return Channel(parameters.sensors, quantity, name, true, seed)
 
-        self._current = channel("current_a", "current", 2)
-        self._voltage = channel("voltage_v", "voltage", self._shape[1])
-        self._extremes = channel("voltage_v", "extreme voltages", 2)
-        self._temperature = channel("temperature_c", "temperature", self._shape[1])
-        self.channels = {
-            "current_a": [self._current],
-            "voltage_v": [self._voltage, self._extremes],
-            "temperature_c": [self._temperature],
-        }
-        self._last_charge_as = np.zeros(clusters)
-        self.converters = build_converters(
-            parameters.converters, parameters.pcs_count, parameters.clusters_per_pcs
+        current = channel("current_a", "current", np.zeros((clusters, 2)))
+        voltage = channel("voltage_v", "voltage", strings.voltage_v)
+        extremes = channel("voltage_v", "extreme voltages", np.zeros((clusters, 2)))
+        temperature = channel("temperature_c", "temperature", strings.temperature_c)
+        self.channels = [current, voltage, extremes, temperature]
+        sensors = _Sensors(
+            current.ports,
+            voltage.ports,
+            extremes.ports,
+            temperature.ports,
+            strings.measure,
+            strings.soc,
+            np.zeros(clusters),
         )
-        self.means, cell = Means(*np.zeros((len(Means._fields), clusters))), estimator.cell
-        self._survey = Survey(
-            circuit=estimator.circuit,
-            estimates=estimator.estimates,
-            means=self.means,
-            known=Readings(*np.zeros((len(Readings._fields), clusters))),
-            converters=self.converters,
-            protection=plant.clusters,
-            cells=parameters.cells_per_cluster,
-            nameplate_ah=cell.capacity_ah,
-            dead_ohm=cell.diaphragm_ohm(0.0),
-            ageing_ohm=cell.ageing_resistance_ohm,
+        dispatcher = plant.model.dispatcher
+        sharing = _Sharing(
+            isinstance(parameters.sharing, SharingByState),
+            getattr(parameters.sharing, "soc_gain", 0.0),
+            dispatcher.discharge_weight.reshape(-1),
+            dispatcher.charge_weight.reshape(-1),
         )
-        self._readings = Readings(*np.zeros((len(Readings._fields), len(estimator.soc))))
-        self._by_cluster = Readings(*(each.reshape(self._shape) for each in self._readings))
-        self._take_stock = bound(take_stock, self._survey, self._readings)
-        self._read(0.0)
-        self._take_stock()
-
-    def sample(self, time_s: float) -> None:
-        self._read(time_s)
-        self.estimator.update(self._readings, SAMPLE_INTERVAL_S)
-        self._take_stock()
-
-    def forecast(self) -> None:
-        forecast(self._survey)
-
-    def available_energy_mwh(self) -> float:
-        """In the cells of the clusters that are online, by the estimates."""
-        online_wh = self.converters.online.ravel() @ self.means.energy_wh
-        return float(online_wh) * self._survey.cells / 1e6
-
-    def worst_errors(self) -> tuple[float, float, float]:
-        """For scoring: of a cluster's SOC, of a string's, and of a string's model voltage."""
-        plant, estimator = self._plant, self.estimator
-        of_a_cluster = of_a_string = _largest_gap(self.means.soc, plant.cluster_soc())
-        if self._shape[1] > 1:
-            of_a_string = _largest_gap(estimator.soc, self._of_strings(plant.cell_soc()).ravel())
-        of_a_voltage_v = _largest_gap(estimator.model_voltage_v, self._true_voltage_v.ravel())
-        return of_a_cluster, of_a_string, of_a_voltage_v
-
-    def _of_strings(self, by_cell: Floats) -> Floats:
-        if by_cell.shape == self._shape:
-            return by_cell
-        means: Floats = by_cell.reshape(*self._shape, -1).mean(axis=2)
-        return means
-
-    def _read(self, time_s: float) -> None:
-        plant, clusters, readings = self._plant, self._plant.clusters, self._by_cluster
-        if self._shape[1] == 1:
-            self._true_voltage_v = clusters["voltage_v"][:, None] / self._survey.cells
-            temperature_c = clusters["temperature_c"][:, None].copy()
-        else:
-            self._true_voltage_v = self._of_strings(plant.cell_voltages_v())
-            temperature_c = self._of_strings(plant.model.bank.states.temperature_c)
-        charge_as, pairs = clusters["charge_as"].copy(), np.empty((len(clusters), 2))
-        pairs[:, 0] = clusters["current_a"]
-        pairs[:, 1] = (charge_as - self._last_charge_as) / SAMPLE_INTERVAL_S
-        self._last_charge_as, currents_a = charge_as, self._current.read(pairs, time_s)
-        pairs[:, 0], pairs[:, 1] = clusters["lowest_cell_v"], clusters["highest_cell_v"]
-        extremes_v = self._extremes.read(pairs, time_s)
-        readings.current_a[:], readings.mean_current_a[:] = currents_a[:, :1], currents_a[:, 1:]
-        readings.lowest_cell_v[:], readings.highest_cell_v[:] = extremes_v[:, :1], extremes_v[:, 1:]
-        readings.voltage_v[:] = self._voltage.read(self._true_voltage_v, time_s)
-        readings.temperature_c[:] = self._temperature.read(temperature_c, time_s)
+        self.estimates = build_estimates(plant, bank.estimator)
+        self.status, scores = np.zeros(1, STATUS), np.zeros(1, _SCORES)
+        state = _Monitor(
+            plant.clusters,
+            sensors,
+            bank.readings,
+            bank.update,
+            bank.summary.refresh,
+            self.estimates,
+            sharing,
+            self.status,
+            scores,
+        )
+        self.sample, self.report = _sample.bind(state), _report_anew.bind(state)
+        hidden = "filter_soc_error" if bank.level == "cluster" else ""
+        self.signals = [
+            Named(("max_discharge_mw", "max_charge_mw"), as_floats(self.status)[3:5]),
+            bank.summary.signals,
+            *only_named(
+                [name * (name != hidden) for name in _SCORES.names or ()], as_floats(scores)
+            ),
+        ]
+        self.sample(0.0)
 
 
 @kernel
-def _largest_gap(first: Floats, second: Floats) -> float:
-    largest = 0.0
-    for index in range(len(first)):
-        largest = np.maximum(largest, abs(first[index] - second[index]))  # It keeps a NaN.
-    return largest
+def _sample(monitor: _Monitor, time_s: float) -> None:
+    """At 0 s the sensors are read, but the estimator keeps its first belief."""
+    _read(monitor.sensors, monitor.clusters, monitor.readings, time_s)
+    if time_s:
+        monitor.update_estimator()
+    monitor.summarise()
+    take_stock(monitor.estimates, monitor.readings)
+    _score(monitor, time_s)
+    _report(monitor)
+
+
+@kernel
+def _report_anew(monitor: _Monitor, has_switched: float) -> None:
+    """After a fault. The BMS knows its own contactors, so its forecast follows them at once."""
+    if has_switched:
+        forecast(monitor.estimates)
+    _report(monitor)
+
+
+@equation
+def _read(sensors: _Sensors, clusters: Records, readings: Readings, time_s: float) -> None:
+    current, extremes = sensors.current, sensors.extremes
+    sensors.measure_strings()
+    for number in range(len(clusters)):
+        cluster = clusters[number]
+        mean_a = (cluster.charge_as - sensors.last_charge_as[number]) / SAMPLE_INTERVAL_S
+        sensors.last_charge_as[number] = cluster.charge_as
+        current.true[number, 0], current.true[number, 1] = cluster.current_a, mean_a
+        extremes.true[number, 0] = cluster.lowest_cell_v
+        extremes.true[number, 1] = cluster.highest_cell_v
+    current.read(time_s)
+    extremes.read(time_s)
+    sensors.voltage.read(time_s)
+    sensors.temperature.read(time_s)
+    strings = sensors.true_soc.shape[1]
+    for number in range(len(clusters)):
+        for place in range(strings):
+            string = number * strings + place
+            readings.current_a[string] = current.values[number, 0]
+            readings.mean_current_a[string] = current.values[number, 1]
+            readings.lowest_cell_v[string] = extremes.values[number, 0]
+            readings.highest_cell_v[string] = extremes.values[number, 1]
+            readings.voltage_v[string] = sensors.voltage.values[number, place]
+            readings.temperature_c[string] = sensors.temperature.values[number, place]
+
+
+@equation
+def _score(monitor: _Monitor, time_s: float) -> None:
+    """np.maximum keeps a NaN."""
+    true_soc, true_v = monitor.sensors.true_soc, monitor.sensors.voltage.true
+    of_a_cluster = of_a_string = of_a_voltage_v = 0.0
+    for number in range(len(true_soc)):
+        error = monitor.estimates.means[number].soc - mean_soc(monitor.clusters[number])
+        of_a_cluster = np.maximum(of_a_cluster, abs(error))
+        for place in range(true_soc.shape[1]):
+            estimate = monitor.estimates.by_string[number * true_soc.shape[1] + place]
+            of_a_string = np.maximum(of_a_string, abs(estimate.soc - true_soc[number, place]))
+            error_v = estimate.model_voltage_v - true_v[number, place]
+            of_a_voltage_v = np.maximum(of_a_voltage_v, abs(error_v))
+    scores = monitor.scores[0]
+    scores.cluster_soc_error, scores.filter_soc_error = of_a_cluster, of_a_string
+    scores.model_voltage_error_v = of_a_voltage_v if time_s else 0.0
+
+
+@equation
+def _report(monitor: _Monitor) -> None:
+    estimates, status, sharing = monitor.estimates, monitor.status[0], monitor.sharing
+    soc = sigma = soh = energy_wh = out_w = in_w = 0.0
+    for number in range(len(estimates.means)):
+        mean, share = estimates.means[number], estimates.shares[number]
+        soc += share * mean.soc
+        sigma += share * mean.soc_sigma
+        soh += share * mean.soh
+        energy_wh += estimates.online[number] * mean.energy_wh
+    for pcs in range(len(estimates.converters.units)):
+        out_w += max(estimates.converters.units[pcs].highest_w, 0.0)
+        in_w += estimates.converters.units[pcs].lowest_w
+    status.soc, status.soc_sigma, status.soh = soc, sigma, clip(soh, 0.0, 1.0)
+    status.max_discharge_mw, status.max_charge_mw = out_w / 1e6, abs(in_w) / 1e6
+    monitor.scores[0].available_energy_mwh = energy_wh * estimates.cells / 1e6
+    for number in range(len(estimates.means) if sharing.is_by_state else 0):
+        mean = estimates.means[number]
+        sharing.discharge_weight[number], sharing.charge_weight[number] = weights_by_state(
+            sharing.soc_gain * (mean.soc - soc), mean.soh_capacity
+        )

@@ -7,11 +7,11 @@ from typing import Any
 from cosim.control import nordic, services
 from cosim.control.controller import Controller
 from cosim.control.droop import Droop, Idle, VirtualInertia
+from cosim.control.external.fmu import Fmu
+from cosim.control.external.modbus import Modbus
 from cosim.control.objects import Given, class_of, fresh, with_fields
 from cosim.control.regulation import Regulation
 from cosim.control.soc_adaptive import Cautious, SocAdaptive
-from cosim.external.fmu import Fmu
-from cosim.external.modbus import Modbus
 from freqreg_base.errors import InputError
 from freqreg_base.user_code import describe, load_class
 from freqreg_base.validation import validate

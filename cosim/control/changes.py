@@ -7,10 +7,10 @@ from typing import Any, Literal
 from pydantic import Field
 
 from cosim.control.controller import Controller
+from cosim.control.external.base import External
 from cosim.control.objects import derives_state, fields_of, made_of
 from cosim.control.services import Service
-from cosim.external.base import External
-from cosim.results.plants import MAIN_PLANT
+from cosim.support.plant_names import MAIN_PLANT
 from freqreg_base.errors import InputError, suggest
 from freqreg_base.parameters import Parameters
 from freqreg_base.signals import TIME_TOLERANCE_S

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.control.controller import Controller
-from cosim.results.plants import MAIN_PLANT
+from cosim.support.plant_names import MAIN_PLANT
 from freqreg_base.errors import InputError
 from freqreg_base.parameters import merge_tables
 from freqreg_base.validation import validate

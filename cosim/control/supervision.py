@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 
 from cosim.control.controller import RECORDED, Controller, Observation
-from cosim.external.base import External
+from cosim.control.external.base import External
 from freqreg_base.errors import SimulationError
 from freqreg_base.user_code import describe
 

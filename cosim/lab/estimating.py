@@ -11,9 +11,9 @@ import pandas as pd
 
 from cosim.lab.figures import draw_estimate
 from cosim.lab.outputs import write_figure
-from cosim.options import print_remarks
-from cosim.outputs import write_table
 from cosim.scenario.reading import parse_override
+from cosim.support.outputs import write_table
+from cosim.support.terminal import print_remarks
 from freqreg_base.errors import InputError
 from storage_models.cells.data_sheet import DataSheet
 from storage_models.estimation.catalogue import estimator_parameters

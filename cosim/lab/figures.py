@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
-from cosim.report.style import (
+from cosim.results.report.style import (
     BLACK,
     BLUE,
     GREEN,

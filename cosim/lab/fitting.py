@@ -11,8 +11,8 @@ import tomli_w
 from cosim.lab.figures import draw_fit
 from cosim.lab.outputs import write_figure
 from cosim.lab.reading import options_for, read_and_tell
-from cosim.options import check_range, print_remarks
-from cosim.outputs import write_whole_text
+from cosim.support.outputs import write_whole_text
+from cosim.support.terminal import check_range, print_remarks
 from freqreg_base.errors import InputError
 from storage_models.cells.data_sheet import CELL_FORMAT, DataSheet
 from storage_models.fitting.fit import SCORED_ABOVE_SOC, Fit

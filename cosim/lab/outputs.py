@@ -6,8 +6,8 @@ from pathlib import Path
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from cosim.outputs import check_new, write_whole
-from cosim.report.style import PNG_DPI, STYLE, show_long_times_in_hours
+from cosim.results.report.style import PNG_DPI, STYLE, show_long_times_in_hours
+from cosim.support.outputs import check_new, write_whole
 from freqreg_base.errors import InputError
 
 

@@ -17,8 +17,8 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import numpy as np
 
-from cosim.outputs import write_whole
 from cosim.results.journal import changing, with_its_journal
+from cosim.support.outputs import write_whole
 from freqreg_base.errors import InputError
 from freqreg_base.kernels import Floats
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from cosim.results.plants import MAIN_PLANT
 from cosim.results.recording import Recording
 from cosim.scenario.schema import Scenario
+from cosim.support.plant_names import MAIN_PLANT
 from grid_models import GeneratorTrip
 
 # The hold may move the frequency by this share of its largest deviation, or else by this much.

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from cosim.results.plants import MAIN_PLANT, of_plant, plants_in
+from cosim.support.plant_names import MAIN_PLANT, of_plant, plants_in
 
 
 class Headline(NamedTuple):

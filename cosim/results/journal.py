@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from cosim.outputs import write_whole
+from cosim.support.outputs import write_whole
 
 _ENTRY = struct.Struct("<QQ")  # Offset and length.
 _PAGE_BYTES = 2**14

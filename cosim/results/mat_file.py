@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.io import savemat
 
-from cosim.outputs import check_new, write_whole
 from cosim.results.detail import read_detail
 from cosim.results.series_file import count_rows, read_pieces
+from cosim.support.outputs import check_new, write_whole
 from freqreg_base.errors import InputError
 from freqreg_base.text_files import read_text
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from cosim.results.plant_notes import notes_on_plant
-from cosim.results.plants import about_plant, of_plant
 from cosim.results.recording import Recording
 from cosim.scenario.schema import Scenario
+from cosim.support.plant_names import about_plant, of_plant
 from grid_models.simulation.extremes import ROCOF_WINDOW_S
 
 _AT_RATING = 0.99

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from cosim.loop.metrics.hunting import HuntingWatch
+from cosim.loop.metrics.tallies import Metrics
 from cosim.results.detail import Details, DetailWriter
-from cosim.results.hunting import HuntingWatch
-from cosim.results.metrics import Metrics
-from cosim.results.plants import prefix_of
 from cosim.results.series_file import csv_lines
 from cosim.scenario.schema import Scenario
+from cosim.support.plant_names import prefix_of
 from freqreg_base.errors import SimulationError
 
 _FLUSH_WALL_S, _FLUSH_BYTES, _MOST_WAITING_BYTES = 3.0, 50e6, 500e6

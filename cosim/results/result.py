@@ -55,13 +55,13 @@ class Result:
 
     def plot(self) -> "Figure":
         """Frequency, storage power and SOC over time, as a pyplot figure."""
-        from cosim.report.overview import draw_overview
+        from cosim.results.report.overview import draw_overview
 
         return draw_overview(self)
 
     def report(self, *, pdf: bool = False) -> Path:
         """Write report.html, and figures/ as PNG, SVG and on request PDF. Returns the page."""
-        from cosim.report.page import write_report
+        from cosim.results.report.page import write_report
 
         return write_report(self, pdf)
 

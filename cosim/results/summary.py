@@ -6,10 +6,10 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from cosim.outputs import write_whole_text
-from cosim.results.plants import MAIN_PLANT
 from cosim.results.result import RESULT_FORMAT
 from cosim.scenario.schema import PlantTables, Scenario
+from cosim.support.outputs import write_whole_text
+from cosim.support.plant_names import MAIN_PLANT
 from grid_models import LoadProfile, ReplayGridParameters
 from grid_models.simulation.replay import STEADY
 

@@ -9,8 +9,8 @@ from pydantic import ConfigDict, Field, Tag, field_validator, model_validator
 
 from cosim.control.changes import ControllerChange
 from cosim.control.regulation import RegulationTable
-from cosim.results.plants import MAIN_PLANT
 from cosim.scenario.limits import MOST_PLANTS, MOST_STEPS, check_sizes
+from cosim.support.plant_names import MAIN_PLANT
 from freqreg_base.errors import InputError, suggest
 from freqreg_base.parameters import Parameters, by_kind, check_names
 from freqreg_base.validation import validate

@@ -13,11 +13,11 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from cosim.control.catalogue import BUILT_IN_CONTROLLERS
-from cosim.outputs import write_whole_text
-from cosim.results.plants import MAIN_PLANT
 from cosim.scenario.code_files import neighbours_of
 from cosim.scenario.file_keys import rewrite_paths
 from cosim.scenario.schema import ControllerTable, Scenario
+from cosim.support.outputs import write_whole_text
+from cosim.support.plant_names import MAIN_PLANT
 from freqreg_base.errors import InputError
 from freqreg_base.parameters import models_in
 from storage_models.plant.parameters import SIZED_KEYS

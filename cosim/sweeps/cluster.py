@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Mapping
 from pathlib import Path
 from typing import Any
 
-from cosim.sweeps.parcel import Parcel, run_parcel
+from cosim.sweeps.bundle import RunBundle, run_bundle
 from freqreg_base.errors import InputError, SimulationError
 
 _CONNECT_S = 10
@@ -27,7 +27,7 @@ def connect(address: str) -> Any:
 
 
 def run_on_cluster(
-    parcels: Mapping[Path, Parcel], client: Any, tell: Callable[[str], None]
+    bundles: Mapping[Path, RunBundle], client: Any, tell: Callable[[str], None]
 ) -> Generator[tuple[Path, str]]:
     """As `run_locally`. Dask gives the runs of a lost worker to the others."""
     from distributed import CancelledError, KilledWorker, as_completed
@@ -35,7 +35,7 @@ def run_on_cluster(
     if not client.nthreads():
         tell("The cluster has no workers yet. The sweep waits for one.")
     folders = {
-        client.submit(_run_and_zip, each, pure=False): folder for folder, each in parcels.items()
+        client.submit(_run_and_zip, each, pure=False): folder for folder, each in bundles.items()
     }
     for future in as_completed(folders, loop=client.loop):
         folder = folders.pop(future)
@@ -54,9 +54,9 @@ def run_on_cluster(
         yield folder, reason
 
 
-def _run_and_zip(parcel: Parcel) -> tuple[str, bytes]:
+def _run_and_zip(bundle: RunBundle) -> tuple[str, bytes]:
     with tempfile.TemporaryDirectory(prefix="freqreg-") as scratch:
-        reason, archive = run_parcel(parcel, Path(scratch)), io.BytesIO()
+        reason, archive = run_bundle(bundle, Path(scratch)), io.BytesIO()
         with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as files:
             for path in sorted(Path(scratch).rglob("*")):
                 files.write(path, path.relative_to(scratch))

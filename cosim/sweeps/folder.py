@@ -12,10 +12,10 @@ from uuid import uuid4
 
 import filelock
 
-from cosim.comparison.page import remove_comparison
-from cosim.outputs import move, write_table, write_whole_text
 from cosim.results.folder import dated_folders, unwritable
-from cosim.sweeps.parcel import Parcel
+from cosim.support.outputs import move, write_table, write_whole_text
+from cosim.sweeps.bundle import RunBundle
+from cosim.sweeps.comparison.page import remove_comparison
 from cosim.sweeps.plan import Planned
 from cosim.sweeps.result import INDEX, SWEEP_FORMAT, Sweep, read_index, status_of
 from freqreg_base.errors import InputError
@@ -50,10 +50,10 @@ class SweepFolder:
     """`to_do` has the runs that are not complete yet, by the place where each is to be made."""
 
     def __init__(
-        self, folder: Path, runs: Sequence[Planned], parcels: Sequence[Parcel], notes: list[str]
+        self, folder: Path, runs: Sequence[Planned], bundles: Sequence[RunBundle], notes: list[str]
     ) -> None:
         self._folder, self.notes = folder, []
-        entries = [_entry(run, parcel) for run, parcel in zip(runs, parcels, strict=True)]
+        entries = [_entry(run, bundle) for run, bundle in zip(runs, bundles, strict=True)]
         _make_names_unique(entries)
         before = read_index(folder)["runs"] if (folder / INDEX).exists() else []
         self._set_aside([each for each in before if (folder / each["folder"]).exists()], entries)
@@ -69,11 +69,11 @@ class SweepFolder:
         (folder / "runs").mkdir(exist_ok=True)
         # Of its own, since a killed sweep's workers may still be writing.
         (scratch := folder / _UNFINISHED / uuid4().hex[:8]).mkdir()
-        self.to_do: dict[Path, Parcel] = {}
+        self.to_do: dict[Path, RunBundle] = {}
         self._entries = {}
-        for number, (entry, parcel) in enumerate(zip(entries, parcels, strict=True)):
+        for number, (entry, bundle) in enumerate(zip(entries, bundles, strict=True)):
             if status_of(folder, entry)[0] != "complete":
-                self.to_do[place := scratch / str(number)] = parcel
+                self.to_do[place := scratch / str(number)] = bundle
                 self._entries[place] = entry
         old_inputs, new_inputs = ([each["inputs"] for each in part] for part in (before, entries))
         if self.to_do or old_inputs != new_inputs:
@@ -117,11 +117,11 @@ class SweepFolder:
         self.notes.append(f"{cause}{len(stale)} earlier runs no longer fit, and are in {aside}.")
 
 
-def _entry(run: Planned, parcel: Parcel) -> dict[str, Any]:
+def _entry(run: Planned, bundle: RunBundle) -> dict[str, Any]:
     words = "-".join(map(str, run.values.values()))
     name = re.sub(r"[^A-Za-z0-9.-]+", "_", words).strip("_.")[:_LONGEST_NAME]
     folder = f"runs/{name}{'-' * bool(name)}seed{run.seed}"
-    return {"folder": folder, "values": run.values, "seed": run.seed, "inputs": parcel.digests()}
+    return {"folder": folder, "values": run.values, "seed": run.seed, "inputs": bundle.digests()}
 
 
 def _make_names_unique(entries: list[dict[str, Any]]) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 import loky
 from tqdm import tqdm
 
-from cosim.sweeps.parcel import Parcel, run_parcel
+from cosim.sweeps.bundle import RunBundle, run_bundle
 from freqreg_base.cores import usable_cores
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OPENBLAS", "MKL")}
@@ -21,13 +21,15 @@ _IDLE_S = 30
 _POLL_S = 0.5  # Windows delivers no Ctrl-C during a wait.
 
 
-def run_locally(parcels: Mapping[Path, Parcel], workers: int | None) -> Generator[tuple[Path, str]]:
+def run_locally(
+    bundles: Mapping[Path, RunBundle], workers: int | None
+) -> Generator[tuple[Path, str]]:
     """Each folder when its run has ended, with the reason if it left no summary to tell.
 
     Each process is a pool of its own, so that a crash takes down no other run. Unlike Python's,
     loky's processes do not run the user's script again.
     """
-    waiting = [*parcels][::-1]
+    waiting = [*bundles][::-1]
     count = min(workers or loky.cpu_count(), len(waiting))
     cores_per_run = max(min(loky.cpu_count(), usable_cores()) // max(count, 1), 1)
     pools = [_pool(cores_per_run) for _ in range(count)]
@@ -37,7 +39,7 @@ def run_locally(parcels: Mapping[Path, Parcel], workers: int | None) -> Generato
         while waiting or running:
             while waiting and free:
                 number, folder = free.pop(), waiting.pop()
-                future = pools[number].submit(run_parcel, parcels[folder], folder.resolve())
+                future = pools[number].submit(run_bundle, bundles[folder], folder.resolve())
                 running[future] = number, folder
             for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
                 number, folder = running.pop(future)

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from cosim.control.catalogue import build_controller, controller_class
+from cosim.control.external.modbus import Modbus
 from cosim.control.objects import class_of, fields_of, is_given
-from cosim.external.modbus import Modbus
-from cosim.results.plants import MAIN_PLANT
 from cosim.scenario.reading import Study, flat_overrides, parse_value, read_study
 from cosim.scenario.schema import errors_of
+from cosim.support.plant_names import MAIN_PLANT
 from cosim.sweeps.feedback import FEEDBACK, FEEDBACKS, with_feedback
 from freqreg_base.errors import InputError
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from cosim.comparison.variants import Member
 from cosim.results.result import Result, read_json
+from cosim.sweeps.comparison.variants import Member
 from freqreg_base.errors import InputError
 
 INDEX, SWEEP_FORMAT = "sweep.json", 1
@@ -87,7 +87,7 @@ class Sweep:
 
     def report(self, *, pdf: bool = False) -> Path:
         """Write report.html, variants.csv and figures/. Returns the page."""
-        from cosim.comparison.page import write_comparison
+        from cosim.sweeps.comparison.page import write_comparison
 
         about = {key: self._index[key] for key in ("name", "description", "notes")}
         return write_comparison(self.members, self.folder, pdf, **about)

@@ -8,14 +8,14 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from cosim.outputs import write_table
-from cosim.progress import progress_bar
 from cosim.results.folder import make_in
 from cosim.scenario.reading import find_scenario
+from cosim.support.outputs import write_table
+from cosim.support.progress import progress_bar
+from cosim.sweeps.bundle import Packer
 from cosim.sweeps.cluster import connect, run_on_cluster
 from cosim.sweeps.folder import SweepFolder, claimed
 from cosim.sweeps.local import run_locally
-from cosim.sweeps.parcel import Packer
 from cosim.sweeps.plan import plan
 from cosim.sweeps.result import Sweep
 from freqreg_base.errors import InputError, SimulationError
@@ -68,12 +68,12 @@ def execute_sweep(
         raise InputError("--workers takes a count from 1 on, and does not go with --scheduler.")
     planned, notes = plan(find_scenario(scenario), *runs)
     packer, name = Packer(), planned[0].study.name
-    parcels = [packer.pack(each.study) for each in planned]
+    bundles = [packer.pack(each.study) for each in planned]
     with ExitStack() as stack:
         client = stack.enter_context(connect(scheduler)) if scheduler else None
         folder = stack.enter_context(claimed(out, name))
         try:
-            writer = SweepFolder(folder, planned, parcels, notes)
+            writer = SweepFolder(folder, planned, bundles, notes)
             for note in writer.notes * progress:
                 print(note, file=sys.stderr)
             stack.callback(_write_table, folder)

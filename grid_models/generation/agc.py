@@ -1,11 +1,13 @@
 """Secondary control, which brings the frequency back to nominal."""
 
-from typing import Annotated
+import math
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from freqreg_base.kernels import Floats
+from freqreg_base.kernels import Floats, equation
+from freqreg_base.limits import clip
 from freqreg_base.parameters import Parameters
 
 
@@ -27,31 +29,58 @@ class Agc(Parameters):
     )
 
 
-class SecondaryControl:
+class SecondaryControl(NamedTuple):
     """Integrates the control error, and shares the request among the units.
 
     What a unit at its limit cannot take goes to the others. The request stops where all are at
     their limits, so it never winds up.
     """
 
-    def __init__(self, gain_mw_per_hz_s: float, weights: Floats, ranges_mw: Floats) -> None:
-        """`ranges_mw` holds the lowest and the highest change of each unit's set-point."""
-        self.gain_mw_per_hz_s = gain_mw_per_hz_s
-        self.weights = weights
-        self.request_mw = 0.0
-        self._ranges_mw = ranges_mw
+    gain_mw_per_hz_s: float
+    weights: Floats
+    ranges_mw: Floats  # The lowest and the highest change of each unit's set-point.
+    online: Floats  # Each unit's share that is left.
+    request_mw: Floats
+    changes_mw: Floats  # Of each set-point, since the start.
 
-    def sample(self, deviation_hz: float, interval_s: float, online: Floats) -> Floats:
-        """The change of each set-point since the start. `online` is each unit's share left."""
-        weights = self.weights * online
-        lowest_mw, highest_mw = self._ranges_mw.T * online * (weights > 0)
-        wanted_mw = self.request_mw - self.gain_mw_per_hz_s * deviation_hz * interval_s
-        self.request_mw = min(max(wanted_mw, lowest_mw.sum()), highest_mw.sum())
-        # The total is piecewise linear in the MW for each weight, with a knee at each limit.
-        knees = np.sort(
-            np.append(np.array([lowest_mw, highest_mw]) / np.where(weights, weights, 1), 0)
+
+def start_control(gain_mw_per_hz_s: float, weights: Floats, ranges_mw: Floats) -> SecondaryControl:
+    online, changes_mw = np.ones(len(weights)), np.zeros(len(weights))
+    return SecondaryControl(gain_mw_per_hz_s, weights, ranges_mw, online, np.zeros(1), changes_mw)
+
+
+@equation
+def sample_control(control: SecondaryControl, deviation_hz: float, interval_s: float) -> None:
+    wanted_mw = control.request_mw[0] - control.gain_mw_per_hz_s * deviation_hz * interval_s
+    # The total is piecewise linear in the MW for each weight, with a knee at each unit's limits.
+    below, above = -math.inf, math.inf
+    for unit in range(len(control.weights)):
+        for side in range(2 if control.weights[unit] * control.online[unit] > 0 else 0):
+            knee = control.ranges_mw[unit, side] / control.weights[unit]
+            if below < knee < above:
+                below, above = (
+                    (knee, above) if _share(control, knee) <= wanted_mw else (below, knee)
+                )
+    if below == -math.inf or above == math.inf:
+        level = above if above < math.inf else below if below > -math.inf else 0.0
+        control.request_mw[0] = _share(control, level)
+        return
+    below_mw, above_mw = _share(control, below), _share(control, above)
+    _share(control, below + (above - below) * (wanted_mw - below_mw) / (above_mw - below_mw))
+    control.request_mw[0] = wanted_mw
+
+
+@equation
+def _share(control: SecondaryControl, mw_per_weight: float) -> float:
+    """Set the changes, and return their total."""
+    total_mw = 0.0
+    for unit in range(len(control.weights)):
+        weight, lowest_mw, highest_mw = (
+            control.weights[unit],
+            control.ranges_mw[unit, 0],
+            control.ranges_mw[unit, 1],
         )
-        totals_mw = np.clip(np.outer(knees, weights), lowest_mw, highest_mw).sum(axis=1)
-        level = np.interp(self.request_mw, totals_mw, knees)
-        changes_mw: Floats = np.clip(level * weights, lowest_mw, highest_mw)
-        return changes_mw
+        change_mw = clip(mw_per_weight * weight, lowest_mw, highest_mw) if weight > 0 else 0.0
+        control.changes_mw[unit] = control.online[unit] * change_mw
+        total_mw += control.changes_mw[unit]
+    return total_mw

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from freqreg_base.kernels import Floats, Records, equation, mixed_record_type, record_type
+from freqreg_base.kernels import Floats, Records, Slot, equation, mixed_record_type, record_type
 from freqreg_base.signals import Signal, value_at
 from grid_models.demand.loads import load_terms
 from grid_models.generation.governors import HYGOV
@@ -82,6 +82,14 @@ def zero_outputs(machines: int, farms: int) -> Outputs:
     return Outputs(*_views((TOTALS, 1), (MACHINE_OUTPUT, machines), (FARM_OUTPUT, farms)))
 
 
+class Disturbances(NamedTuple):
+    """For the next few minutes."""
+
+    load_change: Signal
+    wind_time_s: Floats
+    wind_m_s: Floats  # A row for each farm.
+
+
 class GridModel(NamedTuple):
     """All but the state."""
 
@@ -91,9 +99,7 @@ class GridModel(NamedTuple):
     plants: Records
     loads: Records
     network: Network
-    load_change: Signal
-    wind_time_s: Floats
-    wind_m_s: Floats  # A row for each farm.
+    disturbances: Slot[Disturbances]
     outputs: Outputs
 
 
@@ -101,8 +107,8 @@ class GridModel(NamedTuple):
 def find_rates(model: GridModel, time_s: float, state: StateVector, rate: StateVector) -> bool:
     """Solve the network and fill `rate`. False if the network has no solution."""
     frame, nodes = model.frame[0], model.network.nodes
-    frame.stage_s = time_s
-    frame.load_factor = 1 + value_at(model.load_change, time_s)
+    frame.stage_s, ahead = time_s, model.disturbances.value
+    frame.load_factor = 1 + value_at(ahead.load_change, time_s)
     frame.centre_deviation = 0.0
     for number in range(len(model.machines)):
         share = model.machines[number].inertia_share
@@ -118,7 +124,7 @@ def find_rates(model: GridModel, time_s: float, state: StateVector, rate: StateV
         connect_windings(machine, state.machines[number], nodes[machine.node])
     for number in range(len(model.farms)):
         farm = model.farms[number]
-        farm.wind_m_s = value_at(Signal(model.wind_time_s, model.wind_m_s[number]), time_s)
+        farm.wind_m_s = value_at(Signal(ahead.wind_time_s, ahead.wind_m_s[number]), time_s)
         farm.running_pu = farm.rating_pu * running_share(farm, farm.wind_m_s)
         active_pu = farm.running_pu * state.farms[number].power
         nodes[farm.node].power_load -= complex(active_pu, farm.rating_pu * farm.reactive_pu)

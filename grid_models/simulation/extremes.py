@@ -2,27 +2,24 @@
 
 import math
 
-from freqreg_base.kernels import equation
+from freqreg_base.kernels import Record, equation
 from grid_models.network.sparse_blocks import squared
 from grid_models.simulation.dynamics import GridModel, StateVector
 from grid_models.simulation.measurement import Measurement, MeterBank, Meters, look_back
 
 ROCOF_WINDOW_S = 0.5
-# The outputs that are extremes, with the values that they begin each step from.
-NO_EXTREMES = {
-    "frequency_min_hz": math.inf,
-    "frequency_max_hz": -math.inf,
-    "bus_voltage_min_pu": math.inf,
-    "bus_voltage_max_pu": -math.inf,
-    "wind_min_mw": math.inf,
-    "wind_max_mw": -math.inf,
-    "max_rocof_hz_per_s": 0.0,
-}
 
 
 def rocof_window(nominal_hz: float) -> MeterBank:
     """A dead time that remembers the centre of inertia's frequency."""
     return Meters([("centre", Measurement(delay_s=ROCOF_WINDOW_S))], nominal_hz, seed=0).bank
+
+
+@equation
+def restart_extremes(totals: Record) -> None:
+    totals.frequency_min_hz = totals.bus_voltage_min_pu = totals.wind_min_mw = math.inf
+    totals.frequency_max_hz = totals.bus_voltage_max_pu = totals.wind_max_mw = -math.inf
+    totals.max_rocof_hz_per_s = 0.0
 
 
 @equation

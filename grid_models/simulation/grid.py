@@ -1,13 +1,16 @@
 """What a simulated and a replayed grid have in common."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 from pydantic import Field
 
+from freqreg_base.copying import Copyable
 from freqreg_base.errors import InputError, SimulationError
+from freqreg_base.kernels import Call, Floats
+from freqreg_base.outputs import Outputs
 from freqreg_base.parameters import Parameters
 from freqreg_base.signal_files import Source
 from freqreg_base.signals import TIME_TOLERANCE_S
@@ -35,42 +38,63 @@ class Reading(NamedTuple):
     regulation_mw: float
 
 
-class Grid(ABC):
+class GridPorts(NamedTuple):
+    """For a compiled loop. The arrays have a row for each connection."""
+
+    step: Call  # Takes the time at its end.
+    powers: Floats  # MW and Mvar.
+    readings: Floats  # The fields of Reading.
+
+
+class Grid(Copyable):
     """A grid at `time_s`. `sources` has its measured inputs, by their keys."""
 
     def __init__(
         self, plants: Sequence[str], meters: Meters, sources: Mapping[str, Source]
     ) -> None:
         """The first meters are the plants'."""
-        self.time_s = 0.0
         self.sources = dict(sources)
         self._end_s = min((source.ends_s for source in sources.values()), default=math.inf)
         self._plants = {name: number for number, name in enumerate(plants)}
-        self._meters = meters
-        self._regulation_mw = [0.0] * len(plants)
+        self._time_s, self._powers = np.zeros(1), np.zeros((len(plants), 2))
+        self._readings = meters.readout.readings
+        self._failure: SimulationError | None = None
+
+    @property
+    def time_s(self) -> float:
+        return float(self._time_s[0])
 
     def reading(self, plant: str = MAIN_PLANT) -> Reading:
         if plant not in self._plants:
             raise InputError(f"The grid has no connection '{plant}'. It has {[*self._plants]}.")
-        number = self._plants[plant]
-        frequency_hz, rocof_hz_per_s = self._meters.read(number, self.time_s)
-        return Reading(frequency_hz, rocof_hz_per_s, self._regulation_mw[number])
+        return Reading(*self._readings[self._plants[plant]].tolist())
+
+    def signals(self) -> dict[str, float]:
+        """The present values, named as the columns of a run's time series."""
+        return self.outputs.present_signals()
 
     def step(self, step_s: float, *storage_mw: float, storage_mvar: Sequence[float] = ()) -> None:
         """Advance by `step_s`, while each connected plant in turn gives this power."""
         if not (0 < step_s < math.inf and math.isfinite(sum(storage_mw) + sum(storage_mvar))):
             raise InputError(f"Cannot take a step of {step_s} s with {storage_mw} MW of storage.")
         end_s = round(self.time_s + step_s, 12)  # Ten steps of 0.1 s end at 1 s, not before.
-        if end_s > self._end_s + TIME_TOLERANCE_S:
-            raise SimulationError(f"At {self._end_s:g} s the measured signal ends.")
-        self._advance(end_s, storage_mw, storage_mvar)
-        self.time_s = end_s
+        check_end(self._end_s, end_s)
+        self._take_powers(storage_mw, storage_mvar)
+        if self._failure:
+            raise self._failure
+        try:
+            self.ports.step(end_s)
+        except SimulationError as failure:
+            self._failure = failure
+            raise
 
-    @abstractmethod
-    def signals(self) -> dict[str, float]:
-        """The present values, named as the columns of a run's time series."""
+    def _take_powers(self, storage_mw: Sequence[float], storage_mvar: Sequence[float]) -> None:
+        """They do not move a grid that is replayed."""
 
-    @abstractmethod
-    def _advance(
-        self, end_s: float, storage_mw: Sequence[float], storage_mvar: Sequence[float]
-    ) -> None: ...
+    def _connect(self, step: Call, outputs: Outputs) -> None:
+        self.ports, self.outputs = GridPorts(step, self._powers, self._readings), outputs
+
+
+def check_end(last_s: float, time_s: float) -> None:
+    if time_s > last_s + TIME_TOLERANCE_S:
+        raise SimulationError(f"At {last_s:g} s the measured signal ends.")

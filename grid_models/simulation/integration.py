@@ -28,8 +28,9 @@ class Outcome(IntEnum):
 
 
 class Integrator(NamedTuple):
-    """The state, its rate, room for a Runge-Kutta step, and what follows each step."""
+    """The model, its state and rate, room for a Runge-Kutta step, and what follows each step."""
 
+    model: GridModel
     state: StateVector
     rate: StateVector
     trial: StateVector
@@ -40,9 +41,10 @@ class Integrator(NamedTuple):
 
 
 @kernel
-def advance(model: GridModel, integrator: Integrator, end_s: float) -> int:
+def advance(integrator: Integrator, end_s: float) -> float:
     """Integrate towards `end_s`. With no time to go, it gives the rates of the present state."""
-    frame, state = model.frame[0], integrator.state
+    model, state = integrator.model, integrator.state
+    frame = model.frame[0]
     if not find_rates(model, frame.time_s, state, integrator.rate):
         return Outcome.NO_NETWORK_SOLUTION.value
     widen_extremes(model, state)  # An event or a new power has just made the voltages jump.

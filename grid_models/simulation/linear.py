@@ -151,10 +151,12 @@ def _differentiate(system: System, integrator: Integrator) -> tuple[_Slopes, Flo
     model, count = system.model, len(system.state.flat)
     metered = integrator.meters.meters["node"][: len(model.plants)]
 
+    integrate = advance.bind(integrator)
+
     def respond() -> Floats:
         for _ in range(2):  # The second pass takes the network's solution to full precision.
             model.network.jacobian_is_stale[0] = True
-            if advance(model, integrator, 0.0):
+            if integrate(0.0):
                 raise SimulationError("The network has no solution next to its initial state.")
         centre_hz = model.frame[0].centre_deviation * model.frame[0].nominal_frequency_hz
         turned = model.network.nodes["voltage"][metered] / system.point.voltage_pu[metered]

@@ -2,12 +2,21 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from freqreg_base.kernels import Floats, Record, Records, equation, mixed_record_type, record_type
+from freqreg_base.kernels import (
+    Call,
+    Floats,
+    Record,
+    Records,
+    equation,
+    mixed_record_type,
+    record_type,
+)
 from freqreg_base.parameters import Parameters
 from freqreg_base.randomness import random_stream
 from freqreg_base.signals import TIME_TOLERANCE_S
@@ -51,6 +60,7 @@ _METER = mixed_record_type(
     "frequency_hz",
     "halfway_hz_per_s",
     "rocof_hz_per_s",
+    *("step_s", "per_s", "decay", "carry", "rocof_decay", "rocof_carry"),  # Of the last step.
     integers=("node", "newest"),
     complexes=("last_voltage",),
 )
@@ -60,6 +70,16 @@ class MeterBank(NamedTuple):
     meters: Records
     history: Records  # A ring for each meter.
     delayed: Floats  # Frequency and RoCoF, a row for each meter.
+
+
+class Readout(NamedTuple):
+    """`readings` has a row for each meter: frequency, RoCoF, and a plant's part in AGC."""
+
+    delayed: Floats
+    readings: Floats
+    noise: Floats  # By meter, time and quantity; empty if no meter has any.
+    noise_block: Floats
+    draw_noise: Call
 
 
 class Meters:
@@ -77,39 +97,55 @@ class Meters:
         history["time_s"][:, 1:] = -1 - longest_s
         history["frequency_hz"] = frequency_hz
         self.bank = MeterBank(meters, history, np.tile([frequency_hz, 0.0], (len(named), 1)))
-        self._seed = seed
-        self._noisy = {
-            number: (name, np.array([each.noise_hz, each.rocof_noise_hz_per_s]))
-            for number, (name, each) in enumerate(named)
-            if each.noise_hz or each.rocof_noise_hz_per_s
-        }
-        self._noise: dict[int, tuple[int, Floats]] = {}
+        is_noisy = any(each.noise_hz or each.rocof_noise_hz_per_s for _, each in named)
+        noise = np.zeros((len(named) * is_noisy, _NOISE_BLOCK, 2))
+        draw, readings = partial(_draw_noise, [*named], seed, noise), np.zeros((len(named), 3))
+        self.readout = Readout(self.bank.delayed, readings, noise, np.array([-1.0]), draw)
+        read_meters(self.readout, 0.0)
 
-    def read(self, number: int, time_s: float) -> list[float]:
-        """Frequency and RoCoF. `time_s` is the present."""
-        values = self.bank.delayed[number]
-        if number in self._noisy:
-            name, sigmas = self._noisy[number]
-            block, row = divmod(int((time_s + TIME_TOLERANCE_S) / _NOISE_HOLD_S), _NOISE_BLOCK)
-            if self._noise.get(number, (-1,))[0] != block:
-                stream = random_stream(self._seed, f"meter {name} {block}")
-                self._noise[number] = block, sigmas * stream.standard_normal((_NOISE_BLOCK, 2))
-            values = values + self._noise[number][1][row]
-        reading: list[float] = values.tolist()
-        return reading
+
+def _draw_noise(
+    named: Sequence[tuple[str, Measurement]], seed: int, noise: Floats, block: float
+) -> None:
+    for values, (name, each) in zip(noise, named, strict=True):
+        if any(sigmas := (each.noise_hz, each.rocof_noise_hz_per_s)):
+            stream = random_stream(seed, f"meter {name} {block:.0f}")
+            values[:] = sigmas * stream.standard_normal(values.shape)
+
+
+@equation
+def read_meters(readout: Readout, time_s: float) -> None:
+    """`time_s` is the present."""
+    held = int((time_s + TIME_TOLERANCE_S) / _NOISE_HOLD_S)
+    if len(readout.noise) and readout.noise_block[0] != held // _NOISE_BLOCK:
+        readout.noise_block[0] = held // _NOISE_BLOCK
+        readout.draw_noise(readout.noise_block[0])
+    for number in range(len(readout.delayed)):
+        for quantity in range(2):
+            noise = (
+                readout.noise[number, held % _NOISE_BLOCK, quantity] if len(readout.noise) else 0
+            )
+            readout.readings[number, quantity] = readout.delayed[number, quantity] + noise
 
 
 @equation
 def update_meter(bank: MeterBank, number: int, mean_hz: float, end_s: float, step_s: float) -> None:
     """Advance by a step that ends at `end_s`, over which the bus had this mean frequency."""
     meter = bank.meters[number]
+    if step_s != meter.step_s:
+        meter.step_s, meter.per_s = step_s, 1 / step_s
+        meter.decay, meter.carry = lag_factors(step_s / meter.filter_time_s)
+        meter.rocof_decay, meter.rocof_carry = lag_factors(step_s / meter.rocof_filter_time_s)
     last_hz = meter.frequency_hz
     meter.halfway_hz, meter.frequency_hz = two_lags(
-        mean_hz, meter.halfway_hz, last_hz, step_s / meter.filter_time_s
+        mean_hz, meter.halfway_hz, last_hz, meter.decay, meter.carry
     )
-    slope = (meter.frequency_hz - last_hz) / step_s
     meter.halfway_hz_per_s, meter.rocof_hz_per_s = two_lags(
-        slope, meter.halfway_hz_per_s, meter.rocof_hz_per_s, step_s / meter.rocof_filter_time_s
+        (meter.frequency_hz - last_hz) * meter.per_s,
+        meter.halfway_hz_per_s,
+        meter.rocof_hz_per_s,
+        meter.rocof_decay,
+        meter.rocof_carry,
     )
     if meter.delay_s:
         bank.delayed[number, 0], bank.delayed[number, 1] = look_back(
@@ -139,8 +175,15 @@ def look_back(meter: Record, ring: Records, time_s: float) -> tuple[float, float
 
 
 @equation
-def two_lags(held: float, first: float, second: float, delays: float) -> tuple[float, float]:
-    """Two equal lags in series, after an input was held for `delays` times their joint delay."""
+def lag_factors(delays: float) -> tuple[float, float]:
+    """For `two_lags`, over a step of `delays` times their joint delay."""
     decay = math.exp(-2 * delays)
-    second_gap = second - held + 2 * delays * (first - held)
-    return held + (first - held) * decay, held + second_gap * decay
+    return decay, 2 * delays * decay
+
+
+@equation
+def two_lags(
+    held: float, first: float, second: float, decay: float, carry: float
+) -> tuple[float, float]:
+    """Two equal lags in series, after their input was held for a step."""
+    return held + (first - held) * decay, held + ((second - held) * decay + (first - held) * carry)

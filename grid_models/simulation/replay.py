@@ -2,24 +2,32 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from freqreg_base.errors import InputError
-from freqreg_base.kernels import kernel, specialised
+from freqreg_base.kernels import Floats, equation, kernel
+from freqreg_base.outputs import Named, Outputs
 from freqreg_base.parameters import Parameters
-from freqreg_base.signal_files import read_signal
-from freqreg_base.signals import Signal, value_at
+from freqreg_base.signal_streams import SignalStream, Window, cover, seek, window_on
+from freqreg_base.signals import Signal
 from freqreg_base.tables.options import SignalOptions, check_has_file
 from freqreg_base.tables.quantities import frequency
 from grid_models.simulation.grid import MAIN_PLANT, Grid
-from grid_models.simulation.measurement import Measurement, MeterBank, Meters, update_meter
+from grid_models.simulation.measurement import (
+    Measurement,
+    MeterBank,
+    Meters,
+    Readout,
+    read_meters,
+    update_meter,
+)
 
 STEADY, _FOR_EVER_S = "nominal", 1e12
 _METER_STEP_S = 0.02
+_COLUMNS = ("frequency_hz", "frequency_min_hz", "frequency_max_hz")
 _LARGEST_MEDIAN_OFFSET_HZ = 4.0
 
 
@@ -52,58 +60,65 @@ class ReplayGrid(Grid):
     ) -> None:
         nominal_hz, sources = parameters.nominal_frequency_hz, {}
         if parameters.frequency == STEADY:
-            steady_hz = np.full(2, nominal_hz)
-            self._frequency_hz = Signal(np.array([0.0, _FOR_EVER_S]), steady_hz)
+            window = window_on(Signal(np.array([0.0, _FOR_EVER_S]), np.full(2, float(nominal_hz))))
         else:
-            (time_s, rows_hz), source = read_signal(
-                Path(parameters.frequency),
+            stream = SignalStream(
+                parameters.frequency,
                 frequency(nominal_hz),
                 parameters.read,
                 "grid.read",
                 nominal_hz,
             )
-            sources["grid.frequency"] = source
-            # The last row holds. Without this point, the last line would go on.
-            self._frequency_hz = Signal(
-                np.append(time_s, source.ends_s), np.append(rows_hz, rows_hz[-1])
-            )
-        median_hz = float(np.median(self._frequency_hz.values))
-        if abs(median_hz - nominal_hz) > _LARGEST_MEDIAN_OFFSET_HZ:
-            raise InputError(
-                f"{parameters.frequency} lies around {median_hz:.2f} Hz, but "
-                f"grid.nominal_frequency_hz is {nominal_hz:g}. Set it to {round(median_hz, -1):g}."
-            )
-        meters = [(name, parameters.measurement) for name in plants]
-        frequency_hz = self._frequency_hz.values
-        super().__init__(plants, Meters(meters, frequency_hz[0], seed), sources)
-        self._step_hz = [float(frequency_hz[0])]  # The values over the last step.
-        self._measure = specialised(_measure, self._meters.bank, self._frequency_hz, 0.0, 0.0)
+            if abs(stream.median - nominal_hz) > _LARGEST_MEDIAN_OFFSET_HZ:
+                raise InputError(
+                    f"{parameters.frequency} lies around {stream.median:.2f} Hz, but "
+                    f"grid.nominal_frequency_hz is {nominal_hz:g}. "
+                    f"Set it to {round(stream.median, -1):g}."
+                )
+            window, sources["grid.frequency"] = window_on(stream), stream.source
+        first_hz = float(window.rows.value.values[0])
+        meters = Meters([(name, parameters.measurement) for name in plants], first_hz, seed)
+        super().__init__(plants, meters, sources)
+        replay = _Replay(self._time_s, window, meters.bank, meters.readout, np.full(3, first_hz))
+        self._connect(_step.bind(replay), Outputs([Named(_COLUMNS, replay.signals)], {}))
 
-    def signals(self) -> dict[str, float]:
-        return {
-            "frequency_hz": self._step_hz[-1],
-            "frequency_min_hz": min(self._step_hz),
-            "frequency_max_hz": max(self._step_hz),
-        }
 
-    def _advance(
-        self, end_s: float, _storage_mw: Sequence[float], _storage_mvar: Sequence[float]
-    ) -> None:
-        end_hz = self._measure(self._meters.bank, self._frequency_hz, self.time_s, end_s)
-        time_s, frequency_hz = self._frequency_hz
-        first, last = time_s.searchsorted((self.time_s, end_s))
-        self._step_hz = [self._step_hz[-1], *frequency_hz[first:last].tolist(), end_hz]
+class _Replay(NamedTuple):
+    time_s: Floats
+    frequency_hz: Window
+    meters: MeterBank
+    readout: Readout
+    signals: Floats
 
 
 @kernel
-def _measure(bank: MeterBank, frequency_hz: Signal, start_s: float, end_s: float) -> float:
-    """Returns the frequency at the end."""
+def _step(replay: _Replay, end_s: float) -> None:
+    start_s, window, signals = replay.time_s[0], replay.frequency_hz, replay.signals
+    cover(window, start_s, end_s)
+    rows = window.rows.value
+    first = row = seek(rows, window.row[0], start_s)
     steps = max(math.ceil((end_s - start_s) / _METER_STEP_S - 1e-6), 1)
-    step_s = (end_s - start_s) / steps
+    step_s, slope = (end_s - start_s) / steps, _slope(rows, row)
     for step in range(steps):
         middle_s = start_s + (step + 0.5) * step_s
-        for number in range(len(bank.meters)):
-            update_meter(
-                bank, number, value_at(frequency_hz, middle_s), middle_s + step_s / 2, step_s
-            )
-    return value_at(frequency_hz, end_s)
+        if rows.time_s[row + 1] <= middle_s:
+            row = seek(rows, row, middle_s)
+            slope = _slope(rows, row)
+        mean_hz = rows.values[row] + slope * (middle_s - rows.time_s[row])
+        for number in range(len(replay.meters.meters)):
+            update_meter(replay.meters, number, mean_hz, middle_s + step_s / 2, step_s)
+    window.row[0] = row = seek(rows, row, end_s)
+    end_hz = rows.values[row] + _slope(rows, row) * (end_s - rows.time_s[row])
+    lowest_hz, highest_hz = min(signals[0], end_hz), max(signals[0], end_hz)
+    for passed in range(first + 1, row + 1):
+        lowest_hz = min(lowest_hz, rows.values[passed])
+        highest_hz = max(highest_hz, rows.values[passed])
+    signals[0], signals[1], signals[2] = end_hz, lowest_hz, highest_hz
+    replay.time_s[0] = end_s
+    read_meters(replay.readout, end_s)
+
+
+@equation
+def _slope(rows: Signal, row: int) -> float:
+    rise = rows.values[row + 1] - rows.values[row]
+    return float(rise / (rows.time_s[row + 1] - rows.time_s[row]))

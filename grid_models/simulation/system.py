@@ -2,13 +2,12 @@
 
 import cmath
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from freqreg_base.agenda import Agenda
 from freqreg_base.errors import InputError
-from freqreg_base.kernels import Floats, Records
+from freqreg_base.kernels import Floats, Records, Slot
 from grid_models.demand.loads import start_loads
 from grid_models.generation.dispatch import dispatch, own_dispatch_mva
 from grid_models.generation.machine import MACHINE, start_machine
@@ -18,7 +17,14 @@ from grid_models.network.case import Case
 from grid_models.network.catalogue import load_network
 from grid_models.network.power_flow import Source
 from grid_models.network.solver import build_network
-from grid_models.simulation.dynamics import FRAME, PLANT, GridModel, zero_outputs, zero_state
+from grid_models.simulation.dynamics import (
+    FRAME,
+    PLANT,
+    Disturbances,
+    GridModel,
+    zero_outputs,
+    zero_state,
+)
 from grid_models.simulation.grid import MAIN_PLANT, Connection
 from grid_models.simulation.parameters import PhasorGridParameters
 from grid_models.wind.farm import farm_key
@@ -49,7 +55,7 @@ class System:
     ) -> None:
         self.given, self.connections = given, dict(connections)
         self.agenda: Agenda[object] = Agenda()
-        self._seed, self._log, self._horizon_s = seed, log, _WINDOW_S
+        self._seed, self._log, self.horizon_s = seed, log, np.array([_WINDOW_S])
         self.farms = given.running_farms
         self._winds = Winds(self.farms, gusts, seed)
         self._profile, of_loads = given.load.read_profile()
@@ -89,20 +95,17 @@ class System:
         self._log(round(self.time_s, 6), sentence)
 
     def reach(self, end_s: float) -> None:
-        """Make wind and load known up to this time."""
-        if end_s > self._horizon_s:
-            self._horizon_s = end_s + _WINDOW_S
-            self.model = self.model._replace(**self._disturbances(self.time_s))
+        """Make wind and load known up to this time, which lies beyond `horizon_s`."""
+        self.horizon_s[0] = end_s + _WINDOW_S
+        self.model.disturbances.value = self._disturbances(self.time_s)
 
-    def _disturbances(self, start_s: float) -> dict[str, Any]:
-        time_s, speeds_m_s = self._winds.between(start_s, self._horizon_s)
-        load_change = self.given.load.change_between(
-            start_s, self._horizon_s, self._profile, self._seed
-        )
-        return {"load_change": load_change, "wind_time_s": time_s, "wind_m_s": speeds_m_s}
+    def _disturbances(self, start_s: float) -> Disturbances:
+        span_s = start_s, float(self.horizon_s[0])
+        load_change = self.given.load.change_between(*span_s, self._profile, self._seed)
+        return Disturbances(load_change, *self._winds.between(*span_s))
 
-    def _start(self, disturbances: dict[str, Any]) -> GridModel:
-        farms, wind = self._start_farms(disturbances["wind_m_s"][:, 0])
+    def _start(self, disturbances: Disturbances) -> GridModel:
+        farms, wind = self._start_farms(disturbances.wind_m_s[:, 0])
         load = self.given.load
         storage = [
             Source(each.bus, each.initial_power_mw, None, reactive_mvar=each.reactive_mvar)
@@ -133,7 +136,7 @@ class System:
         outputs = zero_outputs(len(machines), len(farms))
         outputs.totals["static_mw"] = point.static_pu.real.sum() * point.base_mva
         return GridModel(
-            self._frame(), machines, farms, plants, loads, network, outputs=outputs, **disturbances
+            self._frame(), machines, farms, plants, loads, network, Slot(disturbances), outputs
         )
 
     def _start_farms(self, speeds_m_s: Floats) -> tuple[Records, list[Source]]:

@@ -6,8 +6,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from freqreg_base.kernels import Record, Records, equation, record_type, shared_kernel
+from freqreg_base.kernels import Record, Records, as_floats, equation, kernel, record_type
 from freqreg_base.lanes import LANES, counting_from, in_lanes, interleave, publish, scratch, where
+from freqreg_base.outputs import Named
 from storage_models.cells.data_sheet import DataSheet
 from storage_models.estimation import guards
 from storage_models.estimation.belief import BELIEF, DIAPHRAGM, RESISTANCES, STATES, first_belief
@@ -15,7 +16,6 @@ from storage_models.estimation.compiled import CompiledEstimator
 from storage_models.estimation.correction import conclusion_of, correct
 from storage_models.estimation.expectation import Expectation, Work, expect, noise_v2
 from storage_models.estimation.health import track_health
-from storage_models.estimation.means import FieldMeans
 from storage_models.estimation.noise_matching import WINDOW, match_noise
 from storage_models.estimation.parameters import KINDS, HealthParameters
 from storage_models.estimation.prediction import predict
@@ -29,7 +29,7 @@ from storage_models.estimation.regression import (
     take_in,
 )
 from storage_models.estimation.results import conclude
-from storage_models.estimation.sample import Block, Sample, next_sample, string_type
+from storage_models.estimation.sample import Job, Sample, next_sample, string_type
 from storage_models.estimation.tuning import Model
 
 _HIGHEST_FACTOR = 3.0
@@ -72,17 +72,17 @@ class AdtUkf(CompiledEstimator):
             shown=np.repeat(string["shown"], strings),
             drift_ohm2=(parameters.resistance_drift * cell.ageing_resistance_ohm) ** 2,
         )
-        self._shown_means = FieldMeans(self.filters.shown)
 
-    def signals(self) -> dict[str, float]:
-        ohm = self._shown_means()
-        return super().signals() | dict(zip(("rd_ohm", "r1_ohm", "r2_ohm"), ohm, strict=True))
+    def _own_signals(self) -> Named:
+        shown = self.filters.shown
+        return Named(("rd_ohm", "r1_ohm", "r2_ohm"), as_floats(shown).reshape(len(shown), -1))
 
 
-@shared_kernel
-def _run(model: Model, block: Block, filters: Filters, first: int, end: int) -> None:
+@kernel
+def _run(job: Job, first: float, end: float) -> None:
+    model, block, filters = job.model, job.block, job.filters
     tuning, axis, cross = model.tuning[0], scratch(STATES), scratch(STATES)
-    for group in range(first, end):
+    for group in range(int(first), int(end)):
         own, strings = in_lanes(filters.groups[group]), counting_from(group * LANES)
         belief, ohm = own.beliefs[0], own.shown.resistance_ohm
         work = Work(ohm, axis, cross)

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field
 
-from freqreg_base.kernels import Records, shared_kernel
+from freqreg_base.kernels import Records, kernel
 from freqreg_base.lanes import LANES, counting_from, in_lanes, interleave, publish, scratch
 from storage_models.cells.data_sheet import DataSheet
 from storage_models.estimation.belief import BELIEF, DIAPHRAGM, STATES, first_belief
@@ -15,8 +15,7 @@ from storage_models.estimation.parameters import KINDS, KalmanParameters
 from storage_models.estimation.prediction import predict
 from storage_models.estimation.preparation import prepare
 from storage_models.estimation.results import conclude
-from storage_models.estimation.sample import Block, next_sample, string_type
-from storage_models.estimation.tuning import Model
+from storage_models.estimation.sample import Job, next_sample, string_type
 
 _STRING = string_type(beliefs=(BELIEF, (1,)))  # Of a mode that is the only one.
 
@@ -52,11 +51,12 @@ class SingleFilter(CompiledEstimator):
         self.filters = Filters(interleave(string, strings), unscented=parameters.kind == "ukf")
 
 
-@shared_kernel
-def _run(model: Model, block: Block, filters: Filters, first: int, end: int) -> None:
+@kernel
+def _run(job: Job, first: float, end: float) -> None:
+    model, block, filters = job.model, job.block, job.filters
     tuning, work = model.tuning[0], Work(model.resistance_ohm, scratch(STATES), scratch(STATES))
     diaphragm = model.resistance_ohm[DIAPHRAGM], tuning.first_unsure_ohm2
-    for group in range(first, end):
+    for group in range(int(first), int(end)):
         own, strings = in_lanes(filters.groups[group]), counting_from(group * LANES)
         for row in range(len(block.intervals_s)):
             sample, belief = next_sample(model, block, row, strings, own), own.beliefs[0]

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field
 
-from freqreg_base.kernels import Records, shared_kernel
+from freqreg_base.kernels import Records, kernel
 from freqreg_base.lanes import LANES, counting_from, in_lanes, interleave, publish
 from storage_models.cells.circuit import open_circuit_v
 from storage_models.cells.data_sheet import DataSheet
@@ -14,8 +14,7 @@ from storage_models.estimation.compiled import CompiledEstimator
 from storage_models.estimation.expectation import drop_v
 from storage_models.estimation.parameters import KINDS, CountingParameters
 from storage_models.estimation.prediction import predict
-from storage_models.estimation.sample import Block, next_sample, string_type
-from storage_models.estimation.tuning import Model
+from storage_models.estimation.sample import Job, next_sample, string_type
 
 _STRING = string_type(beliefs=(BELIEF, (1,)), drift="f8")
 
@@ -44,10 +43,11 @@ class CoulombCounter(CompiledEstimator):
         self.filters = Counters(interleave(string, strings), parameters.initial_soc_sigma)
 
 
-@shared_kernel
-def _run(model: Model, block: Block, counters: Counters, first: int, end: int) -> None:
+@kernel
+def _run(job: Job, first: float, end: float) -> None:
+    model, block, counters = job.model, job.block, job.filters
     tuning = model.tuning[0]
-    for group in range(first, end):
+    for group in range(int(first), int(end)):
         own, strings = in_lanes(counters.groups[group]), counting_from(group * LANES)
         estimate, state = own.estimate, own.beliefs[0].state
         for row in range(len(block.intervals_s)):

@@ -1,17 +1,17 @@
 """The interface of all estimators."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
-from freqreg_base.kernels import Floats, Records, bound
+from freqreg_base.copying import Copyable
+from freqreg_base.kernels import Floats, Records
+from freqreg_base.outputs import Named
 from storage_models.cells.circuit import REFERENCE_C, build_circuit
 from storage_models.cells.data_sheet import LOWEST_SOH, DataSheet
-from storage_models.estimation.means import FieldMeans, derived_means
 from storage_models.estimation.parameters import EstimatorParameters
-from storage_models.estimation.readings import ESTIMATE, FLAGS, Readings
+from storage_models.estimation.readings import ESTIMATE, Readings
+from storage_models.estimation.summary import Summary, build_summary
 
 
 class _Estimate:
@@ -27,7 +27,7 @@ class _Estimate:
         estimator.estimates[self._name] = values
 
 
-class Estimator(ABC):
+class Estimator(Copyable, ABC):
     """A bank of filters, one for each string of cells. `update` sets these arrays, by string:
 
     `soc` and `soc_sigma`, on the present capacity; `soh`; `soh_capacity`, the present over the
@@ -79,23 +79,15 @@ class Estimator(ABC):
 
     def signals(self) -> dict[str, float]:
         """Means over the strings, named as the columns of a run's time series."""
-        means, derived = self._summaries
-        mean = dict(zip(ESTIMATE.names or (), means(), strict=True))
-        nameplate_soc, warm_ohm = derived()
-        return {
-            "soc_estimated": mean["soc"],
-            # A plain mean, since the strings share most of their error.
-            "soc_sigma": mean["soc_sigma"],
-            "soc_nameplate_estimated": nameplate_soc,
-            "soh_estimated": mean["soh"],
-            "soh_uncorrected_estimated": self.cell.soh(warm_ohm),
-            "soh_capacity_estimated": mean["soh_capacity"],
-            "current_offset_estimated_a": mean["current_offset_a"],
-            **{f"{name}_share": mean[name] for name in FLAGS},
-        }
+        (names, values), refresh = summary_of(self)
+        refresh()
+        return dict(zip(names, values.tolist(), strict=True))
 
-    @cached_property
-    def _summaries(self) -> tuple[FieldMeans, Callable[[], tuple[float, float]]]:
-        lines, cell = self.circuit.temperature_lines, self.cell
-        ohms = cell.diaphragm_ohm(0.0), cell.ageing_resistance_ohm
-        return FieldMeans(self.estimates), bound(derived_means, self.estimates, lines, *ohms)
+    def _own_signals(self) -> Named:
+        """Further values to show the means of, with a row for each string."""
+        return Named((), np.zeros((len(self.estimates), 0)))
+
+
+def summary_of(estimator: Estimator) -> Summary:
+    own = estimator._own_signals()
+    return build_summary(estimator.estimates, estimator.cell, estimator.circuit, own)

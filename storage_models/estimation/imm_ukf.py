@@ -5,14 +5,14 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from freqreg_base.kernels import Record
+from freqreg_base.kernels import Record, as_floats
 from freqreg_base.lanes import interleave
+from freqreg_base.outputs import Named
 from storage_models.cells.data_sheet import DataSheet
 from storage_models.estimation.aff_rls import Forgetting
 from storage_models.estimation.belief import DIAPHRAGM, RESISTANCES, first_belief, packed
 from storage_models.estimation.compiled import CompiledEstimator
 from storage_models.estimation.imm_ukf_step import STRING, Bank, run
-from storage_models.estimation.means import FieldMeans
 from storage_models.estimation.modes import DISCHARGE, MODES
 from storage_models.estimation.parameters import KINDS, HealthParameters
 from storage_models.estimation.tuning import Model
@@ -55,11 +55,10 @@ class ImmUkf(CompiledEstimator):
     def __init__(self, parameters: ImmUkfParameters, cell: DataSheet, strings: int) -> None:
         super().__init__(parameters, cell, strings, run)
         self.filters = _build_bank(parameters, cell, self.model, self.first_string(STRING), strings)
-        self._shown_means = FieldMeans(self.filters.shown)
 
-    def signals(self) -> dict[str, float]:
-        shown = self._shown_means()
-        return super().signals() | dict(zip(_SIGNALS, shown, strict=True))
+    def _own_signals(self) -> Named:
+        shown = self.filters.shown
+        return Named(_SIGNALS, as_floats(shown).reshape(len(shown), -1))
 
 
 def _build_bank(

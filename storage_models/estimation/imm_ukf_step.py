@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from freqreg_base.kernels import Floats, Record, Records, equation, record_type, shared_kernel
+from freqreg_base.kernels import Floats, Record, Records, equation, kernel, record_type
 from freqreg_base.lanes import (
     LANES,
     anywhere,
@@ -43,7 +43,7 @@ from storage_models.estimation.regression import (
     take_in,
 )
 from storage_models.estimation.results import conclude
-from storage_models.estimation.sample import Block, Sample, next_sample, string_type
+from storage_models.estimation.sample import Job, Sample, next_sample, string_type
 from storage_models.estimation.tuning import Model
 
 _MODES, _PARTS = len(MODES), 8
@@ -68,13 +68,14 @@ class Bank(NamedTuple):
     mode_variance: float
 
 
-@shared_kernel
-def run(model: Model, block: Block, bank: Bank, first: int, end: int) -> None:
+@kernel
+def run(job: Job, first: float, end: float) -> None:
     """`fetch_ahead` changes no value. It asks for the next group's memory, a part at a time."""
+    model, block, bank = job.model, job.block, job.filters
     tuning = model.tuning[0]
     work = Work(scratch(RESISTANCES), scratch(STATES), scratch(STATES))
     seen = imm.Seen(scratch(_MODES), scratch(_MODES), scratch(_MODES), scratch(_MODES))
-    for group in range(first, end):
+    for group in range(int(first), int(end)):
         own, strings = in_lanes(bank.groups[group]), counting_from(group * LANES)
         probability, weighted_ohm = own.shown.probability, own.shown.weighted_ohm
         for row in range(len(block.intervals_s)):

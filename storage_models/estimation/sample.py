@@ -72,6 +72,14 @@ class Block(NamedTuple):
     history: Records
 
 
+class Job(NamedTuple):
+    """The state of an estimator's kernel. The first field of `filters` is by string or by group."""
+
+    model: Model
+    block: Block
+    filters: Any
+
+
 class Sample(NamedTuple):
     """The currents are as read, offset and all. The voltage is NaN if it is of no use.
 

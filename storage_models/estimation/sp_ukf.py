@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 from scipy.special import ndtri
 
-from freqreg_base.kernels import Floats, Record, Records, equation, record_type, shared_kernel
+from freqreg_base.kernels import Floats, Record, Records, equation, kernel, record_type
 from storage_models.cells.circuit import (
     hysteresis_target,
     open_circuit_v,
@@ -27,7 +27,7 @@ from storage_models.estimation.noise_matching import WINDOW, match_noise
 from storage_models.estimation.parameters import ADDITIONS, KINDS, FilterParameters
 from storage_models.estimation.preparation import LOST_SOC_SIGMA
 from storage_models.estimation.results import note_load, note_surprise, soc_variance
-from storage_models.estimation.sample import Block, Sample, next_sample, series_ohm, string_type
+from storage_models.estimation.sample import Job, Sample, next_sample, series_ohm, string_type
 from storage_models.estimation.tuning import Model
 
 ALPHA, KAPPA, BETA = 0.01, 2.0, 2.0
@@ -103,10 +103,11 @@ class SpUkf(CompiledEstimator):
         )
 
 
-@shared_kernel
-def _run(model: Model, block: Block, filters: Filters, first: int, end: int) -> None:
+@kernel
+def _run(job: Job, first: float, end: float) -> None:
+    model, block, filters = job.model, job.block, job.filters
     tuning = model.tuning[0]
-    for string in range(first, end):
+    for string in range(int(first), int(end)):
         own, particles = filters.strings[string], filters.particles[string]
         memory, estimate, carried = own.memory, own.estimate, own.carried
         for row in range(len(block.intervals_s)):

@@ -92,6 +92,7 @@ CLUSTER = record_type(
     "soc_per_as",
     "temperature_c",
     "reference_ohm",  # Rd where its factors are 1.
+    "soh",
     "efficiency_factor",
     # and their extremes.
     "largest_soc_per_as",

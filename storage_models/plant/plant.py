@@ -1,10 +1,12 @@
 """The true plant, as an object with a `step`."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from freqreg_base.kernels import Floats, Records, specialised
+from freqreg_base.copying import Copyable
+from freqreg_base.kernels import Call, Floats, Records
+from freqreg_base.outputs import Named
 from storage_models.cells.circuit import SECONDS_PER_HOUR, build_circuit
 from storage_models.cells.cycle_wear import CYCLE_COUNTER
 from storage_models.cells.data_sheet import DataSheet
@@ -19,7 +21,8 @@ from storage_models.plant.stepping import (
     JOULES_PER_MWH,
     TOTALS,
     PlantModel,
-    fill_cell_voltages,
+    StringMeans,
+    measure_strings,
     step_plant,
 )
 
@@ -34,11 +37,20 @@ _COLUMNS = (
     "life_used_calendar",
     "life_used_cycling",
     "life_counted_s",
+    "soh_true",
 )
-_NO_SIGNALS = dict.fromkeys((*_COLUMNS, "soh_true"), 0.0)
 
 
-class Plant:
+class Strings(NamedTuple):
+    """True means by cluster and string, as of the last call of `measure`."""
+
+    voltage_v: Floats
+    temperature_c: Floats
+    soc: Floats
+    measure: Call
+
+
+class Plant(Copyable):
     """Cells, BMS and converters. It has no sensors and no estimator."""
 
     def __init__(self, parameters: PlantParameters, cell: DataSheet, seed: int) -> None:
@@ -46,8 +58,18 @@ class Plant:
         self.cell, shape = cell, (parameters.pcs_count, parameters.clusters_per_pcs)
         # One block, so that a row of the time series is one conversion.
         sizes = [TOTALS.itemsize // 8, len(Limit), LEDGER.itemsize // 8]
-        self._outputs = np.zeros(sum(sizes))
-        totals, bound, ledger = np.split(self._outputs, np.cumsum(sizes)[:-1])
+        outputs = np.zeros(sum(sizes))
+        totals, bound, ledger = np.split(outputs, np.cumsum(sizes)[:-1])
+        per_cell = 1 / parameters.cells
+        per_ah = per_cell / SECONDS_PER_HOUR
+        scales = np.concatenate(
+            [
+                np.ones(len(totals)),
+                np.full(len(bound), 1 / parameters.clusters),
+                np.full(len(LOSSES), 1 / JOULES_PER_MWH),
+                [per_ah, per_ah / (2 * cell.capacity_ah), per_cell, per_cell, per_cell],
+            ]
+        )
         self.model = model = PlantModel(
             circuit=build_circuit(cell),
             slow=build_slow_physics(parameters, cell),
@@ -59,19 +81,14 @@ class Plant:
             ledger=ledger.view(LEDGER),
             totals=totals.view(TOTALS),
             planned_s=np.array([_SHORTEST_STEP_S]),
+            longest_s=np.array([_LONGEST_STEP_S]),
+            outputs=outputs,
+            scales=scales,
+            signals=np.zeros(len(_COLUMNS)),
         )
-        self._step = specialised(step_plant, model, 0.0, 0.0)
-        self._fill_voltages = specialised(fill_cell_voltages, model, model.bank.states.soc)
-        per_cell = 1 / parameters.cells
-        per_ah = per_cell / SECONDS_PER_HOUR
-        self._scales = np.concatenate(
-            [
-                np.ones(len(totals)),
-                np.full(len(bound), 1 / parameters.clusters),
-                np.full(len(LOSSES), 1 / JOULES_PER_MWH),
-                [per_ah, per_ah / (2 * cell.capacity_ah), per_cell, per_cell, per_cell],
-            ]
-        )
+        # It follows a command in MW for a step, and returns the mean AC power in MW.
+        self.step = step_plant.bind(model)
+        self.columns = Named(_COLUMNS, model.signals)
         self.clusters: Records = model.clusters.reshape(-1)
         self.clusters["hysteresis"] = parameters.initial_hysteresis
         for name in ("current_factor", "discharge_factor", "charge_factor"):
@@ -80,33 +97,24 @@ class Plant:
         self._take_in_changes()
         model.counters["count"], model.counters["turns"][..., 0] = 1, model.clusters["soc"]
 
-    def step(self, step_s: float, command_mw: float) -> float:
-        """Follow the command for `step_s`. Returns the mean AC power in MW."""
-        if step_s <= self._longest_step_s:
-            return self._step(self.model, step_s, command_mw)
-        parts = math.ceil(step_s / self._longest_step_s)
-        return sum(self._step(self.model, step_s / parts, command_mw) for _ in range(parts)) / parts
-
     def signals(self) -> dict[str, float]:
-        signals = _NO_SIGNALS.copy()  # Faster than a new one, which grows in steps.
-        signals.update(zip(_COLUMNS, (self._outputs * self._scales).tolist(), strict=True))
-        signals["soh_true"] = self.cell.soh(signals["rd_true_ohm"])
-        return signals
+        return dict(zip(_COLUMNS, self.model.signals.tolist(), strict=True))
+
+    def strings(self, count: int) -> Strings:
+        """So many in each cluster."""
+        means = StringMeans(self.model, *np.zeros((3, len(self.clusters), count)))
+        return Strings(means.voltage_v, means.temperature_c, means.soc, measure_strings.bind(means))
 
     def cell_voltages_v(self) -> Floats:
         """By cluster and cell in the cluster."""
-        voltages_v = np.empty_like(self.model.bank.states.soc)
-        self._fill_voltages(self.model, voltages_v)
-        return voltages_v
+        cells = self.strings(self.parameters.cells_per_cluster)
+        cells.measure()
+        return cells.voltage_v
 
     def cluster_soc(self) -> Floats:
         clusters = self.clusters
         soc: Floats = clusters["soc"] - clusters["soc_per_as"] * clusters["moved_as"]
         return soc
-
-    def cluster_soh(self) -> Floats:
-        soh: Floats = self.cell.soh(self.clusters["reference_ohm"])
-        return soh
 
     def cell_soc(self) -> Floats:
         states = self.model.bank.states
@@ -126,10 +134,6 @@ class Plant:
         }
         return {name: array.reshape(self.parameters.layout) for name, array in values.items()}
 
-    def set_weights(self, discharge: Floats, charge: Floats) -> None:
-        dispatcher = self.model.dispatcher
-        dispatcher.discharge_weight.flat[:], dispatcher.charge_weight.flat[:] = discharge, charge
-
     def switch(self, online: Floats) -> None:
         """By PCS and cluster, 1 or 0."""
         switch_converters(self.model.converters, self.parameters.converters, online)
@@ -146,8 +150,8 @@ class Plant:
         self._take_in_changes()
 
     def _take_in_changes(self) -> None:
-        self._step(self.model, 0.0, 0.0)
+        self.step(0.0, 0.0)
         # A cell's OCV counts as straight over one step, so none may move its SOC far.
         largest_a = max(self.cell.max_discharge_current_a, self.cell.max_charge_current_a)
         step_s = _LARGEST_SOC_STEP / (largest_a * self.clusters["largest_soc_per_as"].max())
-        self._longest_step_s = min(max(step_s, _SHORTEST_STEP_S), _LONGEST_STEP_S) + 1e-9
+        self.model.longest_s[0] = min(max(step_s, _SHORTEST_STEP_S), _LONGEST_STEP_S) + 1e-9

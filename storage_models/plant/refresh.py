@@ -122,6 +122,7 @@ def _individualise(
     _age_branch(row.branch3_ohm, traits.resistance_scale[number], growth[2], sohs)
     cluster.soc_per_as, cluster.largest_soc_per_as = per_as_sum / len(sohs), largest_per_as
     cluster.reference_ohm = reference_sum / len(sohs)
+    cluster.soh = (slow.dead_ohm - cluster.reference_ohm) / slow.ageing_ohm
 
 
 @vector_equation

@@ -1,28 +1,39 @@
 """What the BMS measures."""
 
-from typing import Self
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
 
-from freqreg_base.kernels import Floats, kernel
+from freqreg_base.kernels import (
+    Call,
+    Floats,
+    Record,
+    Records,
+    Slot,
+    equation,
+    kernel,
+    mixed_record_type,
+)
 from freqreg_base.parameters import Parameters
-from freqreg_base.randomness import NormalDraws, random_stream
+from freqreg_base.randomness import Draws, draws_of, random_stream, take
 from storage_models.cells.circuit import SECONDS_PER_HOUR
 from storage_models.cells.data_sheet import DataSheet
 from storage_models.faults import (
     Quantity,
-    SensorDrift,
     SensorDropout,
     SensorFault,
-    SensorGain,
-    SensorOffset,
     SensorStuck,
 )
 
 _FOR_660_AH = {"current_noise_a": 0.5, "current_resolution_a": 0.1, "current_offset_sigma_a": 0.3}
 # Applied last: a stuck sensor hides the other faults, and a dropout hides that too.
 _FAULT_ORDER: dict[type, int] = {SensorStuck: 1, SensorDropout: 2}
+_FAULT = mixed_record_type(
+    *("at_s", "gain", "offset", "drift_per_h", "value"),
+    integers=("first_row", "end_row", "is_replaced", "repeats"),
+)
 
 
 class SensorParameters(Parameters):
@@ -61,74 +72,95 @@ class SensorParameters(Parameters):
         return self.model_copy(update=scaled)
 
 
+class ChannelPorts(NamedTuple):
+    """`read` takes the time, and turns the `true` values into readings."""
+
+    true: Floats
+    values: Floats
+    read: Call
+
+
+class _Sensors(NamedTuple):
+    true: Floats
+    values: Floats
+    last: Floats  # The last reading that was not missing.
+    offset: Floats
+    gain: float
+    noise: float
+    resolution: float
+    draws: Draws
+    faults: Slot[Records]
+
+
 class Channel:
-    """Sensors of one kind, with a row for each cluster, and the faults that they have now."""
+    """Sensors of one kind, with a row for each cluster."""
 
     def __init__(
-        self,
-        parameters: SensorParameters,
-        quantity: Quantity,
-        name: str,
-        shape: tuple[int, int],
-        seed: int,
+        self, parameters: SensorParameters, quantity: Quantity, name: str, true: Floats, seed: int
     ) -> None:
         """`parameters` have passed `for_cell`. `name` chooses the random streams."""
-        kind = quantity.partition("_")[0]
+        self.quantity, kind = quantity, quantity.partition("_")[0]
         unit = {"current": "a", "voltage": "v", "temperature": "k"}[kind]
-        self._noise, self._resolution, sigma = (
-            getattr(parameters, f"{kind}_{error}_{unit}")
+        noise, resolution, sigma = (
+            float(getattr(parameters, f"{kind}_{error}_{unit}"))
             for error in ("noise", "resolution", "offset_sigma")
         )
-        self._draws = NormalDraws(random_stream(seed, f"{name} noise"), shape)
         # A current and its counted charge come from one sensor.
-        columns = 1 if kind == "current" else shape[1]
-        draws = random_stream(seed, f"{name} offset").standard_normal((shape[0], columns))
-        self._offset = np.full(shape, sigma) * draws
-        self._gain = 1.0
+        columns = 1 if kind == "current" else true.shape[1]
+        spread = random_stream(seed, f"{name} offset").standard_normal((len(true), columns))
+        offset, gain = np.full(true.shape, sigma) * spread, 1.0
         if kind == "current":
-            self._offset += parameters.current_offset_a
-            self._gain += parameters.current_gain_error
-        self.faults: list[SensorFault] = []
-        self._last = np.full(shape, np.nan)  # The last reading that was not missing.
+            offset += parameters.current_offset_a
+            gain += parameters.current_gain_error
+        draws = draws_of(random_stream(seed, f"{name} noise"), "standard_normal", true.size)
+        values, last = np.zeros(true.shape), np.full(true.shape, np.nan)
+        self._faults = Slot(np.zeros(0, _FAULT))
+        sensors = _Sensors(true, values, last, offset, gain, noise, resolution, draws, self._faults)
+        self.ports = ChannelPorts(true, values, _read.bind(sensors))
 
-    def read(self, true: Floats, time_s: float) -> Floats:
-        values = self._draws.take()
-        _add_errors(values, self._noise, true, self._gain, self._offset)
-        if self.faults:
-            for fault in sorted(self.faults, key=lambda each: _FAULT_ORDER.get(type(each), 0)):
-                rows = slice(None) if fault.cluster is None else fault.cluster - 1
-                values[rows] = _distorted(fault, values[rows], self._last[rows], time_s)
-        _quantise(values, self._resolution, self._last)
-        return values
+    def set_faults(self, faults: Sequence[SensorFault]) -> None:
+        """Those that act from now on."""
+        ordered = sorted(faults, key=lambda each: _FAULT_ORDER.get(type(each), 0))
+        records = np.zeros(len(ordered), _FAULT)
+        for record, fault in zip(records, ordered, strict=True):
+            record.first_row = (fault.cluster or 1) - 1
+            record.end_row = fault.cluster or len(self.ports.true)
+            record.at_s, record.offset = fault.at_s, getattr(fault, "offset", 0.0)
+            record.gain = 1 + getattr(fault, "gain_error", 0.0)
+            record.drift_per_h = getattr(fault, "drift_per_h", 0.0)
+            if isinstance(fault, SensorStuck):
+                record.repeats, record.is_replaced = fault.value is None, True
+                record.value = fault.value or 0.0
+            elif isinstance(fault, SensorDropout):
+                record.is_replaced, record.value = True, np.nan
+        self._faults.value = records
 
 
 @kernel
-def _add_errors(values: Floats, noise: float, true: Floats, gain: float, offset: Floats) -> None:
-    """`values` come as standard normal draws."""
-    for row in range(values.shape[0]):
-        for column in range(values.shape[1]):
-            exact = true[row, column] * gain + offset[row, column]
-            values[row, column] = exact + noise * values[row, column]
-
-
-@kernel
-def _quantise(values: Floats, resolution: float, last: Floats) -> None:
-    for row in range(values.shape[0]):
-        for column in range(values.shape[1]):
+def _read(sensors: _Sensors, time_s: float) -> None:
+    values, last, draws = sensors.values, sensors.last, sensors.draws.block[take(sensors.draws) :]
+    rows, columns = values.shape
+    for row in range(rows):
+        for column in range(columns):
+            exact = sensors.true[row, column] * sensors.gain + sensors.offset[row, column]
+            values[row, column] = exact + sensors.noise * draws[row * columns + column]
+    for number in range(len(sensors.faults.value)):
+        _distort(sensors.faults.value[number], values, last, time_s)
+    for row in range(rows):
+        for column in range(columns):
             value = values[row, column]
-            if resolution:
-                value = values[row, column] = np.rint(value / resolution) * resolution
+            if sensors.resolution:
+                value = np.rint(value / sensors.resolution) * sensors.resolution
+            values[row, column] = value
             last[row, column] = value if np.isfinite(value) else last[row, column]
 
 
-def _distorted(fault: SensorFault, values: Floats, last: Floats, time_s: float) -> Floats | float:
-    match fault:
-        case SensorOffset():
-            return values + fault.offset
-        case SensorGain():
-            return values * (1 + fault.gain_error)
-        case SensorDrift():
-            return values + fault.drift_per_h * (time_s - fault.at_s) / SECONDS_PER_HOUR
-        case SensorStuck():
-            return last if fault.value is None else fault.value
-    return np.nan
+@equation
+def _distort(fault: Record, values: Floats, last: Floats, time_s: float) -> None:
+    offset = fault.offset + fault.drift_per_h * (time_s - fault.at_s) / SECONDS_PER_HOUR
+    for row in range(fault.first_row, fault.end_row):
+        for column in range(values.shape[1]):
+            if fault.is_replaced:
+                values[row, column] = last[row, column] if fault.repeats else fault.value
+            else:
+                values[row, column] = values[row, column] * fault.gain + offset

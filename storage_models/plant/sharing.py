@@ -3,7 +3,6 @@
 import math
 from typing import Literal
 
-import numpy as np
 from pydantic import Field
 
 from freqreg_base.kernels import Floats, equation
@@ -26,12 +25,11 @@ class SharingByState(Parameters):
         10.0, ge=0, le=100, description="Relative change of a share for each SOC above the mean."
     )
 
-    def weights(self, lead_soc: Floats, capacity: Floats) -> tuple[Floats, Floats]:
-        """For discharge and for charge, from each cluster's estimated SOC above the mean."""
-        lead = self.soc_gain * lead_soc
-        return capacity * np.maximum(1 + lead, _LEAST_WEIGHT), capacity * np.maximum(
-            1 - lead, _LEAST_WEIGHT
-        )
+
+@equation
+def weights_by_state(lead: float, capacity: float) -> tuple[float, float]:
+    """For discharge and for charge. `lead` is the gain times the SOC above the plant's mean."""
+    return capacity * max(1 + lead, _LEAST_WEIGHT), capacity * max(1 - lead, _LEAST_WEIGHT)
 
 
 @equation

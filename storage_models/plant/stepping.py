@@ -1,5 +1,6 @@
 """One step of the whole plant."""
 
+import math
 from typing import NamedTuple
 
 from freqreg_base.kernels import Floats, Record, Records, equation, kernel, record_type
@@ -56,11 +57,27 @@ class PlantModel(NamedTuple):
     ledger: Records
     totals: Records
     planned_s: Floats  # The step for which the clusters' limits hold.
+    longest_s: Floats  # Longer steps are taken in parts.
+    outputs: Floats  # The memory of `totals`, the dispatcher's `bound` and `ledger`.
+    scales: Floats
+    signals: Floats  # The outputs times their scales, and last the mean SOH.
 
 
 @kernel
 def step_plant(model: PlantModel, step_s: float, command_mw: float) -> float:
     """Returns the mean AC power in MW. A step of zero refreshes every cell, after a change."""
+    parts = max(math.ceil(step_s / model.longest_s[0]), 1)
+    power_mw = 0.0
+    for _ in range(parts):
+        power_mw += _step_once(model, step_s / parts, command_mw)
+    for column in range(len(model.outputs)):
+        model.signals[column] = model.outputs[column] * model.scales[column]
+    model.signals[-1] = (model.slow.dead_ohm - model.totals[0].rd_true_ohm) / model.slow.ageing_ohm
+    return power_mw / parts
+
+
+@equation
+def _step_once(model: PlantModel, step_s: float, command_mw: float) -> float:
     circuit, clusters, ledger = model.circuit, model.clusters, model.ledger[0]
     per_pcs, cells = clusters.shape[1], model.bank.states.soc.shape[1]
     if step_s:
@@ -138,13 +155,35 @@ def _sum_up(clusters: Records, units: Records, cells: int, totals: Record) -> fl
     return power_mw
 
 
+class StringMeans(NamedTuple):
+    """True means over strings of cells, by cluster and string."""
+
+    model: PlantModel
+    voltage_v: Floats
+    temperature_c: Floats
+    soc: Floats
+
+
 @kernel
-def fill_cell_voltages(model: PlantModel, voltages_v: Floats) -> None:
-    per_pcs = model.clusters.shape[1]
+def measure_strings(strings: StringMeans) -> None:
+    model, count = strings.model, strings.soc.shape[1]
+    states, per_pcs = model.bank.states, model.clusters.shape[1]
+    size = states.soc.shape[1] // count
     for number in range(model.clusters.size):
+        cluster = model.clusters[number // per_pcs, number % per_pcs]
+        if count == 1:
+            strings.voltage_v[number, 0] = cluster.voltage_v / size
+            strings.temperature_c[number, 0] = cluster.temperature_c
+            strings.soc[number, 0] = mean_soc(cluster)
+            continue
         row = circuits_of(model.bank.circuits, number)
-        drive = drive_of(
-            model.clusters[number // per_pcs, number % per_pcs], model.circuit.contact_ohm
-        )
-        for cell in range(voltages_v.shape[1]):
-            voltages_v[number, cell] = cell_voltage_v(row, cell, drive)
+        drive = drive_of(cluster, model.circuit.contact_ohm)
+        for string in range(count):
+            voltage_v = celsius = soc = 0.0
+            for cell in range(string * size, (string + 1) * size):
+                voltage_v += cell_voltage_v(row, cell, drive)
+                celsius += states.temperature_c[number, cell]
+                soc += states.soc[number, cell] - drive.moved_as / states.capacity_as[number, cell]
+            strings.voltage_v[number, string] = voltage_v / size
+            strings.temperature_c[number, string] = celsius / size
+            strings.soc[number, string] = soc / size

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
-from cosim.results.cycles import DEPTH_EDGES, CycleCounter
+from cosim.loop.metrics.cycles import DEPTH_EDGES, CycleCounter
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 SMALL = {"storage.clusters_per_pcs": 2, "storage.packs_per_cluster": 3}

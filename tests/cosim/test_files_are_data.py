@@ -11,7 +11,7 @@ import pytest
 from sweeps import write_study
 
 import cosim
-from cosim.outputs import write_table
+from cosim.support.outputs import write_table
 from grid_models.network.catalogue import load_network
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")

@@ -19,7 +19,7 @@ from manual import blocks
 
 import cosim
 from cosim.control.catalogue import build_controller
-from cosim.external.base import Surroundings
+from cosim.control.external.base import Surroundings
 from cosim.scenario.reading import read_study
 from freqreg_base.errors import InputError, SimulationError
 

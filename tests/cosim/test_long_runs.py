@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim import forks
-from cosim.report import series
+from cosim.results.report import series
 from cosim.results.series_file import csv_lines
+from cosim.support import forks
 from freqreg_base import cores
 from grid_models.simulation import system
 

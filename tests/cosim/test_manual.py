@@ -12,8 +12,8 @@ from matplotlib import pyplot
 from scipy.io import loadmat
 
 import cosim
-from cosim.comparison.variants import settings_of
 from cosim.scenario.reading import parse_value
+from cosim.sweeps.comparison.variants import settings_of
 from freqreg_base.tables.options import SignalOptions
 from storage_models.logs.columns import LogOptions
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
-from cosim.results.pjm_score import PjmScore
-from cosim.results.settling import Settling
+from cosim.loop.metrics.pjm_score import PjmScore
+from cosim.loop.metrics.settling import Settling
 
 TIME_S = np.arange(0, 200.01, 0.1)
 SIGNAL = np.convolve(np.random.default_rng(1).standard_normal(740), np.ones(4), "same")

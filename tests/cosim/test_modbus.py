@@ -22,9 +22,9 @@ from running import running
 from sweeps import wait_for
 
 import cosim
-from cosim.external import modbus
-from cosim.external.base import Surroundings
-from cosim.external.modbus_server import Server
+from cosim.control.external import modbus
+from cosim.control.external.base import Surroundings
+from cosim.control.external.modbus_server import Server
 
 NAMES = [each.name for each in fields(cosim.Observation)]
 pytestmark = pytest.mark.usefixtures("in_empty_folder")

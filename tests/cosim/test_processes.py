@@ -108,7 +108,7 @@ def test_the_connection_of_a_dead_simulator_closes_only_while_an_answer_is_await
     """At any other moment mosaik overlooks it, and hangs at its next request."""
     script = f"""
         import asyncio, os, sys
-        from cosim.coupling.process import serve
+        from cosim.plugin.process import serve
         def write_and_die(self, data, write=asyncio.StreamWriter.write):
             write(self, data[:{sent}])
             os._exit(1)

@@ -8,8 +8,8 @@ import pytest
 from commands import printed_by
 
 import cosim
-from cosim.realtime.backlog import Backlog
-from cosim.realtime.pacer import Pacer
+from cosim.running.realtime.pacer import Pacer
+from cosim.support.backlog import Backlog
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 

@@ -8,7 +8,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import cosim
-from cosim.report.style import line
+from cosim.results.report.style import line
 from storage_models.cells.data_sheet import built_in_cells
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")

@@ -10,7 +10,7 @@ import pytest
 from sweeps import COMMAND, wait_for, write_study
 
 import cosim
-from cosim.sweeps.parcel import Packer
+from cosim.sweeps.bundle import Packer
 from cosim.sweeps.plan import parse_variation, plan
 
 

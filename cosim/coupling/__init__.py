@@ -1,1 +1,0 @@
-"""The mosaik entities and simulators, which only translate, and the world that joins them."""

@@ -1,0 +1,1 @@
+"""The closed loop of grid, controllers and plants. It knows neither mosaik nor files."""

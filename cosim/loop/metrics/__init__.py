@@ -1,0 +1,1 @@
+"""A run's figures of merit, from every coupling step, in constant memory."""

@@ -1,0 +1,1 @@
+"""The simulators for a user's own mosaik world. They only translate."""

@@ -1,0 +1,155 @@
+"""The simulators that any mosaik scenario can start. Their parameters come from a scenario."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from cosim.plugin.base import EntitySimulator
+from cosim.plugin.controller import ControllerEntity
+from cosim.plugin.entity import logger
+from cosim.plugin.grid import GridEntity, OpenBus
+from cosim.plugin.storage import StorageEntity, derived_seed
+from cosim.running.realtime.pacer import Pacer
+from cosim.scenario.reading import Study, find_scenario, flat_overrides, read_study
+from cosim.scenario.schema import Scenario, errors_of
+from cosim.support.plant_names import MAIN_PLANT
+from freqreg_base.errors import InputError, suggest
+from freqreg_base.validation import validate
+
+_COMMON = ["scenario", "overrides"]
+_OF_A_RUN = ("duration_s", "step_s", "record_step_s", "detail_step_s")
+_SHORTEST_STEP_S = 0.001
+
+ScenarioName = str | os.PathLike[str]
+Overrides = Mapping[str, Any] | None
+
+
+class _Plugin(EntitySimulator):
+    @property
+    def _step_s(self) -> float:
+        step_s = round(self._step_size * self._tick_s, 12)
+        if step_s < _SHORTEST_STEP_S:
+            raise InputError(
+                f"A step of {step_s:g} s is below the limit of {_SHORTEST_STEP_S:g} s. "
+                "Start the simulator with a larger step_size."
+            )
+        return step_s
+
+
+class GridSimulator(_Plugin):
+    """One grid, simulated or replayed."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._declare(GridEntity.MODELS, [*_COMMON, "buses"])
+
+    def create(
+        self,
+        num: int,
+        model: str,
+        scenario: ScenarioName = "default",
+        overrides: Overrides = None,
+        buses: Sequence[int | str | Mapping[str, Any]] = (),
+    ) -> list[dict[str, Any]]:
+        if num != 1 or self._entities:
+            raise InputError(f"A simulator holds one {model}. Start another for the next.")
+        opened = [
+            validate(OpenBus, each if isinstance(each, Mapping) else {"bus": each}, "buses")
+            for each in _listed("buses", buses)
+        ]
+        return [self._add(GridEntity(_read(scenario, overrides)[1], self._step_s, opened))]
+
+
+class StorageSimulator(_Plugin):
+    """Battery plants, each with its estimator."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._declare(StorageEntity.MODELS, [*_COMMON, "plant", "children"])
+        self._made: Counter[tuple[int, str]] = Counter()
+
+    def create(
+        self,
+        num: int,
+        model: str,
+        scenario: ScenarioName = "default",
+        overrides: Overrides = None,
+        plant: str = MAIN_PLANT,
+        children: Sequence[str] = (),
+    ) -> list[dict[str, Any]]:
+        _, tables = _read(scenario, overrides, plant)
+        _, *kinds = StorageEntity.MODELS
+        for kind in _listed("children", children):
+            if kind not in kinds:
+                raise InputError(f"children: there is no {kind!r}. Choose from {kinds}.")
+        made = []
+        for _ in range(num):
+            # Plants with one seed would have the very same cells and sensor noise.
+            copies = self._made[tables.seed, plant]
+            seed = derived_seed(tables.seed, f"copy {copies}") if copies else tables.seed
+            eid, own = f"{model}-{len(self._entities)}", tables.model_copy(update={"seed": seed})
+            with errors_of(plant):
+                made.append(self._add(StorageEntity(eid, own, plant, self._step_s, children)))
+            self._made[tables.seed, plant] += 1
+        return made
+
+
+class ControllerSimulator(_Plugin):
+    """Frequency controllers: built in, your own, FMUs or Modbus clients."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._declare(ControllerEntity.MODELS, [*_COMMON, "plant"])
+        self._warners: list[tuple[str, ControllerEntity | Pacer]] = []
+
+    def create(
+        self,
+        num: int,
+        model: str,
+        scenario: ScenarioName = "default",
+        overrides: Overrides = None,
+        plant: str = MAIN_PLANT,
+    ) -> list[dict[str, Any]]:
+        study, tables = _read(scenario, overrides, plant)
+        made = []
+        for _ in range(num):
+            eid = f"{model}-{len(self._entities)}"
+            with errors_of(plant):
+                entity = ControllerEntity(
+                    eid, tables, plant, self._step_s, study.objects.get(plant)
+                )
+            self._warners.append((eid, entity))
+            if entity.needs_real_time:
+                self._warners.append((eid, pacer := Pacer(self._step_s)))
+                entity.before_step = pacer.wait_for
+            made.append(self._add(entity))
+        return made
+
+    def finalize(self) -> None:
+        while self._warners:
+            eid, warner = self._warners.pop(0)
+            for warning in warner.warnings():
+                logger.warning("%s: %s", eid, warning)
+        super().finalize()
+
+
+def _read(
+    name: ScenarioName, overrides: Overrides, plant: str | None = None
+) -> tuple[Study, Scenario]:
+    for key in _OF_A_RUN & flat_overrides(overrides).keys():
+        raise InputError(
+            f"{key} has no effect here. The world's time_resolution and until, "
+            "and the simulator's step_size, set the times."
+        )
+    study = read_study(find_scenario(name), overrides)
+    scenario = study.scenario().for_cells()
+    if plant is not None and plant not in (names := scenario.running_plants):
+        raise InputError(f"plant: {study.name} has no enabled '{plant}'. {suggest(plant, names)}")
+    return study, scenario
+
+
+def _listed(name: str, values: Any) -> list[Any]:
+    if not isinstance(values, list | tuple):
+        raise InputError(f"{name} = {values!r}: it should be a list.")
+    return [*values]

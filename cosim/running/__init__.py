@@ -1,0 +1,1 @@
+"""What drives the loop: the two engines, a user's own steps, and the wall clock."""

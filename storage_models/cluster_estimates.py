@@ -1,0 +1,204 @@
+"""What the BMS knows of each cluster: means over its strings, and the power that they promise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from freqreg_base.kernels import Floats, Record, Records, equation, record_type
+from storage_models.cells.circuit import Circuit
+from storage_models.cells.data_sheet import LOWEST_SOH
+from storage_models.estimation.availability import cell_energy_wh, cell_power_w
+from storage_models.estimation.estimator import Estimator
+from storage_models.estimation.readings import Readings
+from storage_models.plant.bms import Limit
+from storage_models.plant.converters import (
+    ConverterBank,
+    Converters,
+    build_converters,
+    refer_to_grid,
+    switch_converters,
+)
+from storage_models.plant.plant import Plant
+
+_MEANS = record_type(
+    "soc",
+    "soc_sigma",
+    "soh",
+    "usable_soh",  # Each string's, held between the lowest and 1.
+    "soh_capacity",
+    "model_voltage_v",
+    "energy_wh",
+    "current_offset_a",
+    "sensor_stuck",
+)
+
+
+class ClusterEstimates(NamedTuple):
+    """The arrays are by cluster, but for `by_string`."""
+
+    circuit: Circuit
+    by_string: Records
+    means: Records
+    known: Readings
+    converters: ConverterBank
+    online: Floats
+    shares: Floats  # Of each in the plant's means: equal for those online, if any is.
+    protection: Records
+    cells: int
+    nameplate_ah: float
+    dead_ohm: float  # Rd at SOH 0,
+    ageing_ohm: float  # and what it has gained by then.
+
+
+def build_estimates(plant: Plant, estimator: Estimator) -> ClusterEstimates:
+    layout, cell = plant.parameters, estimator.cell
+    converters = build_converters(layout.converters, layout.pcs_count, layout.clusters_per_pcs)
+    return ClusterEstimates(
+        circuit=estimator.circuit,
+        by_string=estimator.estimates,
+        means=np.zeros(layout.clusters, _MEANS),
+        known=Readings(*np.zeros((len(Readings._fields), layout.clusters))),
+        converters=converters,
+        online=converters.online.reshape(-1),
+        shares=np.full(layout.clusters, 1 / layout.clusters),
+        protection=plant.clusters,
+        cells=layout.cells_per_cluster,
+        nameplate_ah=cell.capacity_ah,
+        dead_ohm=cell.diaphragm_ohm(0.0),
+        ageing_ohm=cell.ageing_resistance_ohm,
+    )
+
+
+def switch_estimates(estimates: ClusterEstimates, parameters: Converters, online: Floats) -> None:
+    """By PCS and cluster, 1 or 0."""
+    switch_converters(estimates.converters, parameters, online)
+    estimates.shares[:] = estimates.online / online.sum() if online.any() else 1 / online.size
+
+
+@equation
+def take_stock(estimates: ClusterEstimates, readings: Readings) -> None:
+    """After the estimator has seen these readings of each string."""
+    strings = len(estimates.by_string) // len(estimates.protection)
+    for number in range(len(estimates.protection)):
+        first, end = number * strings, (number + 1) * strings
+        _average_estimates(estimates, estimates.means[number], estimates.by_string[first:end])
+        _average_readings(estimates, readings, number, first, end)
+    forecast(estimates)
+
+
+@equation
+def _average_estimates(estimates: ClusterEstimates, mean: Record, strings: Records) -> None:
+    soc = sigma = soh = usable_soh = capacity = voltage_v = energy_wh = offset_a = stuck = 0.0
+    for string in range(len(strings)):
+        estimate = strings[string]
+        soc += estimate.soc
+        sigma += estimate.soc_sigma
+        soh += estimate.soh
+        usable_soh += min(max(estimate.soh, LOWEST_SOH), 1.0)
+        capacity += estimate.soh_capacity
+        voltage_v += estimate.model_voltage_v
+        energy_wh += cell_energy_wh(estimates.circuit, estimate, estimates.nameplate_ah)
+        offset_a += estimate.current_offset_a
+        stuck += max(estimate.voltage_stuck, estimate.current_stuck)
+    share = 1 / len(strings)
+    mean.soc, mean.soc_sigma, mean.soh = share * soc, share * sigma, share * soh
+    mean.usable_soh, mean.soh_capacity = share * usable_soh, share * capacity
+    mean.model_voltage_v, mean.energy_wh = share * voltage_v, share * energy_wh
+    mean.current_offset_a, mean.sensor_stuck = share * offset_a, share * stuck
+
+
+@equation
+def _average_readings(
+    estimates: ClusterEstimates, readings: Readings, number: int, first: int, end: int
+) -> None:
+    """A sensor that the estimator has found stuck counts as missing.
+
+    For what is missing, it takes no current, the model's voltage, and the last spread around it.
+    """
+    known, no_current, no_voltage = estimates.known, False, False
+    for string in range(first, end):
+        no_current |= estimates.by_string[string].current_stuck > 0
+        no_voltage |= estimates.by_string[string].voltage_stuck > 0
+    shift_v = estimates.means[number].model_voltage_v - known.voltage_v[number]
+    for values, means, is_stuck, stand_in in (
+        (readings.current_a, known.current_a, no_current, 0.0),
+        (readings.voltage_v, known.voltage_v, no_voltage, known.voltage_v[number] + shift_v),
+        (
+            readings.lowest_cell_v,
+            known.lowest_cell_v,
+            no_voltage,
+            known.lowest_cell_v[number] + shift_v,
+        ),
+        (
+            readings.highest_cell_v,
+            known.highest_cell_v,
+            no_voltage,
+            known.highest_cell_v[number] + shift_v,
+        ),
+        (readings.temperature_c, known.temperature_c, False, known.temperature_c[number]),
+    ):
+        mean = _total(values[first:end]) / (end - first)
+        means[number] = stand_in if is_stuck or np.isnan(mean) else mean
+
+
+@equation
+def _total(values: Floats) -> float:
+    total = 0.0
+    for index in range(len(values)):
+        total += values[index]
+    return total
+
+
+@equation
+def forecast(estimates: ClusterEstimates) -> None:
+    """What the plant could give and take, from readings, estimates and its protection."""
+    converters, readings, cells = estimates.converters, estimates.known, estimates.cells
+    per_pcs = converters.online.shape[1]
+    for pcs in range(len(converters.units)):
+        least_out_w = least_in_w = np.inf
+        mean_a = 0.0
+        for slot in range(per_pcs):
+            mean_a += converters.online[pcs, slot] * readings.current_a[pcs * per_pcs + slot]
+        mean_a /= max(converters.online[pcs].sum(), 1.0)
+        for slot in range(per_pcs):
+            number = pcs * per_pcs + slot
+            cluster = estimates.protection[number]
+            allowed_a = (
+                _signalled_a(cluster.discharge_limit, cluster.max_discharge_a, cluster.current_a),
+                _signalled_a(cluster.charge_limit, cluster.max_charge_a, -cluster.current_a),
+            )
+            diaphragm_ohm = (
+                estimates.dead_ohm - estimates.ageing_ohm * estimates.means[number].usable_soh
+            )
+            out_w, in_w = cell_power_w(
+                estimates.circuit,
+                readings,
+                number,
+                estimates.means[number].soc,
+                diaphragm_ohm,
+                allowed_a,
+            )
+            converters.discharge_w[pcs, slot], converters.charge_w[pcs, slot] = (
+                cells * out_w,
+                cells * in_w,
+            )
+            if converters.online[pcs, slot]:
+                circulating_w = (readings.current_a[number] - mean_a) * readings.voltage_v[number]
+                least_out_w = max(min(least_out_w, out_w - circulating_w), 0.0)
+                least_in_w = max(min(least_in_w, in_w + circulating_w), 0.0)
+        if converters.settings[0].parallel and converters.units[pcs].online:
+            for slot in range(per_pcs):
+                converters.discharge_w[pcs, slot] = cells * least_out_w
+                converters.charge_w[pcs, slot] = cells * least_in_w
+    refer_to_grid(converters)
+
+
+@equation
+def _signalled_a(limit: float, largest_a: float, current_a: float) -> float:
+    """The protection tells its limit while it derates, fades out, or holds the current back."""
+    acts = (
+        current_a >= 0.99 * largest_a
+        or limit == Limit.SOC.value
+        or limit == Limit.TEMPERATURE.value
+    )
+    return largest_a if acts else np.inf
