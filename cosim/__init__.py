@@ -1,4 +1,4 @@
-"""Co-simulation of a grid, a battery plant and a frequency controller, scheduled by mosaik."""
+"""Co-simulation of a grid, a battery plant and a frequency controller."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -7,9 +7,10 @@ if TYPE_CHECKING:
     from cosim.control.controller import Controller, Observation
     from cosim.plugin.simulators import ControllerSimulator, GridSimulator, StorageSimulator
     from cosim.results.result import Result, load
-    from cosim.running.job import RunError
+    from cosim.results.run_folder import RunError
     from cosim.running.modes import linearise
     from cosim.running.runner import run
+    from cosim.running.simulation import Simulation
     from cosim.sweeps.comparing import compare
     from cosim.sweeps.result import Sweep
     from cosim.sweeps.running import sweep
@@ -23,6 +24,7 @@ __all__ = [
     "Observation",
     "Result",
     "RunError",
+    "Simulation",
     "StorageSimulator",
     "Sweep",
     "compare",
@@ -42,7 +44,8 @@ _HOMES = {
     "linearise": "cosim.running.modes",
     "Result": "cosim.results.result",
     "load": "cosim.results.result",
-    "RunError": "cosim.running.job",
+    "Simulation": "cosim.running.simulation",
+    "RunError": "cosim.results.run_folder",
     "run": "cosim.running.runner",
     "Sweep": "cosim.sweeps.result",
     "sweep": "cosim.sweeps.running",

@@ -42,7 +42,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if (reduced := self._stand_in(value)) is not None:
             return reduced
         if isinstance(value, Copyable):
-            return copyreg.__newobj__, (type(value),), vars(value)  # type: ignore[attr-defined]
+            return copyreg.__newobj__, (type(value),), value.__getstate__()  # type: ignore[attr-defined]
         if type(value) is np.ndarray and value.size and not value.dtype.hasobject:
             return _reduced_array(value)
         return super().reducer_override(value)

@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 from freqreg_base.kernels import Call, Floats
 
+# By group, then by quantity. Each array's first axis is the time.
+Details = dict[str, dict[str, Floats]]
+
 
 class Named(NamedTuple):
     """A name for each value, or for each row of values."""

@@ -2,22 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from freqreg_base.kernels import Call, Floats, Records, Slot, equation, mixed_record_type
+from freqreg_base.kernels import Floats, Records, Slot, equation, record_type
+from freqreg_base.queues import Queue, add_row, empty_queue
 from freqreg_base.randomness import Draws, draws_of, take
 from freqreg_base.signals import TIME_TOLERANCE_S
 from storage_models.faults import LinkDelay, LinkFault, LinkLoss
 
-# The messages under way are the queue's rows from `first` to before `end`.
-_STATE = mixed_record_type(
-    "delay_s", "heard_s", "sent", "newest_number", integers=("is_losing", "first", "end")
-)
+_STATE = record_type("delay_s", "heard_s", "sent", "newest_number", "is_losing")
 _ARRIVAL_S, _NUMBER, _CONTENT = range(3)  # The queue's columns.
-_LEAST_ROWS = 256
 
 
 class Link(NamedTuple):
@@ -25,16 +21,14 @@ class Link(NamedTuple):
 
     newest: Floats
     state: Records
-    queue: Slot[Floats]  # In the order of arrival.
-    make_room: Call
+    under_way: Queue  # In the order of arrival.
     loss_probabilities: Slot[Floats]
     chances: Draws
 
 
 def build_link(first: Floats, stream: np.random.Generator) -> Link:
-    state, queue = np.zeros(1, _STATE), Slot(np.zeros((0, _CONTENT + len(first))))
-    make_room, chances = partial(_make_room, state, queue), draws_of(stream, "random", 1)
-    return Link(first.copy(), state, queue, make_room, Slot(np.zeros(0)), chances)
+    queue, chances = empty_queue(_CONTENT + len(first)), draws_of(stream, "random", 1)
+    return Link(first.copy(), np.zeros(1, _STATE), queue, Slot(np.zeros(0)), chances)
 
 
 def set_link_faults(link: Link, faults: Sequence[LinkFault]) -> None:
@@ -43,16 +37,10 @@ def set_link_faults(link: Link, faults: Sequence[LinkFault]) -> None:
     link.loss_probabilities.value = np.array(losses, float)
 
 
-def _make_room(state: Records, queue: Slot[Floats]) -> None:
-    waiting = queue.value[state[0].first : state[0].end]
-    queue.value = np.pad(waiting, ((0, max(len(waiting), _LEAST_ROWS)), (0, 0)))
-    state["first"], state["end"] = 0, len(waiting)
-
-
 @equation
 def next_arrival_s(link: Link) -> float:
-    state = link.state[0]
-    return link.queue.value[state.first, _ARRIVAL_S] if state.first < state.end else math.inf
+    queue, span = link.under_way.rows.value, link.under_way.span[0]
+    return queue[span.first, _ARRIVAL_S] if span.first < span.end else math.inf
 
 
 @equation
@@ -63,36 +51,34 @@ def silent_since_s(link: Link) -> float:
 
 @equation
 def send(link: Link, time_s: float, message: Floats) -> None:
-    state = link.state[0]
+    state, span = link.state[0], link.under_way.span[0]
     state.is_losing, state.sent = False, state.sent + 1
     for loss in range(len(link.loss_probabilities.value)):
         if link.chances.block[take(link.chances)] < link.loss_probabilities.value[loss]:
             state.is_losing = True
     if state.is_losing:
         return
-    if not state.delay_s and state.first == state.end:
+    if not state.delay_s and span.first == span.end:
         _deliver(link, time_s, state.sent, message)
         return
-    if state.end == len(link.queue.value):
-        link.make_room()
-    queue, row, arrival_s = link.queue.value, state.end, time_s + state.delay_s
-    while row > state.first and queue[row - 1, _ARRIVAL_S] > arrival_s:
+    row = add_row(link.under_way)
+    queue, arrival_s = link.under_way.rows.value, time_s + state.delay_s
+    while row > span.first and queue[row - 1, _ARRIVAL_S] > arrival_s:
         for column in range(queue.shape[1]):
             queue[row, column] = queue[row - 1, column]
         row -= 1
     queue[row, _ARRIVAL_S], queue[row, _NUMBER] = arrival_s, state.sent
     for place in range(len(message)):
         queue[row, _CONTENT + place] = message[place]
-    state.end += 1
 
 
 @equation
 def receive(link: Link, time_s: float) -> None:
-    state = link.state[0]
+    span = link.under_way.span[0]
     while next_arrival_s(link) < time_s + TIME_TOLERANCE_S:
-        row = link.queue.value[state.first]
+        row = link.under_way.rows.value[span.first]
         _deliver(link, row[_ARRIVAL_S], row[_NUMBER], row[_CONTENT:])
-        state.first += 1
+        span.first += 1
 
 
 @equation

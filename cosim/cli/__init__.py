@@ -5,7 +5,7 @@ import inspect
 import io
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,6 +14,9 @@ from cosim.cli.options import EXIT_STATUS, NoReport, ScenarioArgument, SetOption
 from cosim.support import forks
 from cosim.support.terminal import print_remarks
 from freqreg_base.errors import InputError, SimulationError
+
+if TYPE_CHECKING:
+    from cosim.results.result import Result
 
 _LISTED_MODES, _LISTED_EVENTS = 40, 10
 
@@ -59,7 +62,25 @@ def run(
             "--port is the live page's. Add --live, or set controller.port for Modbus."
         )
     timing = Timing.of(realtime if speed is None else speed, live if port is None else port)
-    result = execute(study, out, progress=True, timing=timing)
+    _conclude(execute(study, out, progress=True, timing=timing, is_resumable=True), no_report)
+
+
+@app.command()
+def resume(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")],
+    no_report: NoReport = False,
+) -> None:
+    """Go on with a run that was interrupted or killed, from its last checkpoint."""
+    from cosim.results.result import Result
+    from cosim.running import runner
+
+    if Result(folder).summary["status"] == "complete":
+        print(f"The run in {folder} is complete already.")
+    else:
+        _conclude(runner.resume(folder), no_report)
+
+
+def _conclude(result: "Result", no_report: bool) -> None:
     _print_summary(result.summary)
     print(f"Results: {result.folder}", flush=True)
     status = result.summary["status"]

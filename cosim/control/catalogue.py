@@ -4,14 +4,14 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from cosim.control import nordic, services
 from cosim.control.controller import Controller
-from cosim.control.droop import Droop, Idle, VirtualInertia
 from cosim.control.external.fmu import Fmu
 from cosim.control.external.modbus import Modbus
+from cosim.control.laws import nordic, services
+from cosim.control.laws.droop import Droop, Idle, VirtualInertia
+from cosim.control.laws.regulation import Regulation
+from cosim.control.laws.soc_adaptive import Cautious, SocAdaptive
 from cosim.control.objects import Given, class_of, fresh, with_fields
-from cosim.control.regulation import Regulation
-from cosim.control.soc_adaptive import Cautious, SocAdaptive
 from freqreg_base.errors import InputError
 from freqreg_base.user_code import describe, load_class
 from freqreg_base.validation import validate

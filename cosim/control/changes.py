@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from cosim.control.controller import Controller
 from cosim.control.external.base import External
+from cosim.control.laws.law import Law
+from cosim.control.laws.services import Service
 from cosim.control.objects import derives_state, fields_of, made_of
-from cosim.control.services import Service
 from cosim.support.plant_names import MAIN_PLANT
 from freqreg_base.errors import InputError, suggest
 from freqreg_base.parameters import Parameters
@@ -39,6 +41,7 @@ class Changes:
     ) -> None:
         self._controller, self._ratings, self._log = controller, ratings, log
         self._waiting: list[tuple[str, ControllerChange]] = []
+        self.due_s = np.full(1, math.inf)  # Of the next one, for a kernel to watch.
 
     def tunable(self) -> dict[str, float]:
         """The keys that can be changed, with their present values."""
@@ -66,6 +69,7 @@ class Changes:
             except InputError as failure:
                 raise InputError(f"{name}: {failure}") from None
         self._waiting = waiting
+        self._note_the_next()
 
     def make_due(self, time_s: float) -> None:
         controller = self._controller
@@ -78,7 +82,13 @@ class Changes:
                 checked = made_of(type(controller), fields)
                 setattr(controller, change.key, getattr(checked, change.key))
                 self._size(controller)
+                if isinstance(controller, Law):
+                    controller.compiled()
             self._log(time_s, f"controller.{change.key} becomes {change.value:g}.")
+        self._note_the_next()
+
+    def _note_the_next(self) -> None:
+        self.due_s[0] = self._waiting[0][1].at_s if self._waiting else math.inf
 
     def _check(self, change: ControllerChange, fields: dict[str, Any]) -> None:
         controller, keys = self._controller, self.tunable()

@@ -6,6 +6,8 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
+from freqreg_base.kernels import Floats, record_type
+
 # In the instance's dictionary, since a private attribute of pydantic's is slow to reach.
 RECORDED = "<recorded>"
 
@@ -32,6 +34,23 @@ class Observation:
     rated_power_mw: float
     rated_energy_mwh: float  # Of new cells, from full to empty.
     regulation_mw: float = 0.0  # What AGC or a regulation signal asks of this plant.
+
+
+# The same for a kernel. What the grid gives comes first, and then the plant's status.
+OBSERVATION = record_type(
+    *("frequency_hz", "rocof_hz_per_s", "regulation_mw"),
+    *("soc", "soc_sigma", "soh", "max_discharge_mw", "max_charge_mw", "power_mw"),
+    *("time_s", "step_s", "frequency_deviation_hz", "rated_power_mw", "rated_energy_mwh"),
+)
+_SETTERS = [getattr(Observation, name).__set__ for name in OBSERVATION.names or ()]
+
+
+def observation_of(values: Floats) -> Observation:
+    """From the fields of OBSERVATION, in a third of the time that a frozen class's init takes."""
+    observation = object.__new__(Observation)
+    for set_field, value in zip(_SETTERS, values.tolist(), strict=True):
+        set_field(observation, value)
+    return observation
 
 
 class Controller(BaseModel, ABC):

@@ -7,19 +7,24 @@ from numbers import Real
 
 import numpy as np
 
-from cosim.control.controller import RECORDED, Controller, Observation
+from cosim.control.controller import RECORDED, Controller, Observation, observation_of
 from cosim.control.external.base import External
 from freqreg_base.errors import SimulationError
+from freqreg_base.kernels import Floats
+from freqreg_base.outputs import Named
 from freqreg_base.user_code import describe
 
 
 class Supervised:
-    def __init__(self, controller: Controller) -> None:
-        self.controller = controller
-        self._columns: dict[str, str] | None = None
+    """Any controller but a compiled law. `signals` are its own, from its first step on."""
 
-    def step(self, obs: Observation) -> tuple[float, dict[str, float]]:
-        """The command, and the controller's own signals by their columns."""
+    def __init__(self, controller: Controller, observed: Floats) -> None:
+        self.controller, self._observed = controller, observed
+        self.signals: Named | None = None
+
+    def decide(self) -> float:
+        """The command for what stands in `observed`."""
+        obs = observation_of(self._observed)
         try:
             answer: object = self.controller.step(obs)
         except (Exception, SystemExit) as failure:
@@ -29,22 +34,23 @@ class Supervised:
         command_mw = _number(answer)
         if command_mw is None or isinstance(answer, bool):
             raise _stop(obs, f"returned {answer!r}, not a power in MW{self._returns()}.")
-        return command_mw, self._own_signals(obs)
+        self._take_signals(obs)
+        return command_mw
 
-    def _own_signals(self, obs: Observation) -> dict[str, float]:
-        recorded, signals = vars(self.controller).get(RECORDED, {}), {}
-        if self._columns is None:
+    def _take_signals(self, obs: Observation) -> None:
+        recorded = vars(self.controller).get(RECORDED, {})
+        if self.signals is None:
             for name in recorded:
                 if not (name.isascii() and name.isidentifier()):
                     raise _stop(obs, f"recorded '{name}'. Use only letters, digits and _.")
-            self._columns = {name: f"controller_{name}" for name in recorded}
-        for name, value in recorded.items():
-            if name not in self._columns:
+            self.signals = Named([*recorded], np.zeros(len(recorded)))
+        names, values = self.signals
+        for place, (name, value) in enumerate(recorded.items()):
+            if place >= len(names):
                 raise _stop(obs, f"recorded {name} for the first time. Record it from 0 s on.")
             if (number := _number(value)) is None:
                 raise _stop(obs, f"recorded {name} = {value!r}, not a number{self._returns()}.")
-            signals[self._columns[name]] = number
-        return signals
+            values[place] = number
 
     def _returns(self) -> str:
         """Where `step` can return."""

@@ -83,14 +83,3 @@ class EntitySimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
                         f"{name} is not among the {direction} of {eid}, "
                         f"which are: {', '.join(valid) or 'none'}."
                     )
-
-
-class Hosted(EntitySimulator):
-    """For our own world, which makes each entity itself and keeps hold of it."""
-
-    def init(self, sid: str, time_resolution: float = 1.0, models: Any = None) -> Any:
-        self._declare(models, ["entity"])
-        return super().init(sid, time_resolution)
-
-    def create(self, _num: int, _model: str, entity: Entity) -> list[dict[str, Any]]:
-        return [self._add(entity)]

@@ -1,26 +1,14 @@
 """A frequency controller as a mosaik entity."""
 
-import json
 import math
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any, ClassVar
+from typing import ClassVar
 
-import tomli_w
-from pydantic_core import to_jsonable_python
-
-from cosim.control.catalogue import build_controller
-from cosim.control.changes import Changes, ControllerChange
-from cosim.control.controller import Observation
-from cosim.control.external.base import External, Surroundings
-from cosim.control.objects import Given, fields_of
-from cosim.control.regulation import Regulation, RegulationSignal
-from cosim.control.services import Service
-from cosim.control.supervision import Supervised
-from cosim.plugin.entity import Attributes, Entity, Inputs, Log, log_event
+from cosim.control.objects import Given
+from cosim.loop.controller import ControllerPart
+from cosim.plugin.entity import Attributes, Entity, Inputs, log_event
 from cosim.plugin.storage import STATUS, identity_of
 from cosim.scenario.schema import Scenario
-from freqreg_base.errors import InputError, SimulationError
+from freqreg_base.errors import SimulationError
 from freqreg_base.signals import TIME_TOLERANCE_S
 from grid_models.simulation.measurement import lag_factors, two_lags
 
@@ -39,112 +27,37 @@ class ControllerEntity(Entity):
     }
 
     def __init__(
-        self,
-        eid: str,
-        scenario: Scenario,
-        plant: str,
-        step_s: float,
-        given: Given | None = None,
-        log: Log = log_event,
-        check_interrupt: Callable[[], None] = lambda: None,
+        self, eid: str, scenario: Scenario, plant: str, step_s: float, given: Given | None
     ) -> None:
         """`given` stands in for the plant's `controller.kind`."""
         super().__init__(eid, step_s)
-        tables, grid = scenario.all_plants[plant], scenario.grid
-        storage, regulation = tables.storage, tables.regulation
-        self.controller = controller = build_controller(
-            tables.controller.kind if given is None else given, tables.controller.own_fields
-        )
-        self.in_agc = scenario.is_in_agc(plant)
-        if self.in_agc and regulation.signal:
-            raise InputError("The plant has a regulation.signal and a part in AGC. Keep one.")
-        self.signal = None
-        if regulation.signal:
-            capacity_mw = regulation.capacity_mw or storage.rated_power_mw
-            self.signal = RegulationSignal(regulation.signal, regulation.read, capacity_mw)
-        self._ratings = {
-            "rated_power_mw": storage.rated_power_mw,
-            "rated_energy_mwh": storage.rated_energy_mwh,
-        }
-        if isinstance(controller, Service):
-            controller.size_for(**self._ratings)
-        self._nominal_hz, self._identity = grid.nominal_frequency_hz, identity_of(tables)
-        self._rocof_time_s = grid.measurement.rocof_filter_time_s
+        self.part = ControllerPart(scenario, plant, step_s, given, log_event, lambda: None)
+        self._nominal_hz = scenario.grid.nominal_frequency_hz
+        self._identity = identity_of(scenario.all_plants[plant])
+        self._rocof_factors = lag_factors(step_s / scenario.grid.measurement.rocof_filter_time_s)
         self._last_hz: float | None = None
         self._rocof_lags = (0.0, 0.0)
         self._single_parts: set[str] = set()
-        self._supervised = Supervised(controller)
-        self.changes = Changes(controller, self._ratings, log)
-        self._is_open = False
-        if isinstance(controller, External):
-            controller.open(Surroundings(step_s, storage.rated_power_mw, log, check_interrupt))
-            self._is_open = True
-        try:
-            changes = scenario.events_of(ControllerChange, plant)
-            self.changes.plan({f"events.{number}": each for number, each in changes.items()})
-        except BaseException:
-            self.close()
-            raise
-
-    @property
-    def needs_a_request(self) -> bool:
-        """Whether P_reg[MW] must be connected."""
-        return self.in_agc or (isinstance(self.controller, Regulation) and not self.signal)
-
-    @property
-    def needs_real_time(self) -> bool:
-        return isinstance(self.controller, External) and self.controller.needs_real_time()
-
-    def warnings(self) -> list[str]:
-        return self.controller.warnings() if isinstance(self.controller, External) else []
-
-    def notes(self) -> list[str]:
-        if isinstance(self.controller, Service):
-            return [*self.controller.notes(self._ratings["rated_power_mw"])]
-        return []
-
-    def plain_fields(self) -> dict[str, Any]:
-        """The controller's with their defaults, as far as TOML can hold them."""
-        fields = {}
-        for name, given in fields_of(self.controller).items():
-            with suppress(TypeError, ValueError):
-                value = to_jsonable_python(given)
-                tomli_w.dumps({name: value})
-                json.dumps(value, allow_nan=False)  # An infinite default could not be read back.
-                fields[name] = value
-        return fields
 
     def close(self) -> None:
-        if self._is_open and isinstance(self.controller, External):
-            self._is_open = False
-            self.controller.close()
+        self.part.close()
 
     def advance(self, inputs: Inputs) -> None:
-        frequency_hz, request = self.number(inputs, self.eid, "f[Hz]"), self._request(inputs)
+        part, frequency_hz = self.part, self.number(inputs, self.eid, "f[Hz]")
+        request_mw = self._request_mw(inputs)
         self._check_frequency(frequency_hz)
-        observation = Observation(
-            time_s=self.time_s,
-            step_s=self.step_s,
-            frequency_hz=frequency_hz,
-            frequency_deviation_hz=frequency_hz - self._nominal_hz,
-            rocof_hz_per_s=self._rocof_hz_per_s(inputs, frequency_hz),
-            **self._ratings,
-            **request,
-            **self._status(inputs),
+        part.ports["measured"][0][:] = (
+            frequency_hz,
+            self._rocof_hz_per_s(inputs, frequency_hz),
+            request_mw,
         )
+        status = self._status(inputs)
+        part.ports["status"][0][:] = [status[name] for name in (*STATUS.values(), "power_mw")]
         self._last_hz = frequency_hz
-        self.changes.make_due(self.time_s)
-        command_mw, own_signals = self._supervised.step(observation)
-        signals = {
-            "frequency_measured_hz": frequency_hz,
-            "rocof_measured_hz_per_s": observation.rocof_hz_per_s,
-            "storage_command_mw": command_mw,
-            **request,
-            **own_signals,
-        }
-        if self.tap:
-            self.tap(signals, dict, {})
-        self.outputs = {self.eid: {"P_set[MW]": command_mw, "signals": signals}}
+        for stage in (part.observe, part.decide):
+            stage(self.time_s, self.time_s + self.step_s)
+        signals = part.outputs.present_signals()
+        self.outputs = {self.eid: {"P_set[MW]": signals["storage_command_mw"], "signals": signals}}
 
     def _check_frequency(self, frequency_hz: float) -> None:
         """The first shows a wrong nominal frequency, and a later one a gap in a source's data."""
@@ -155,28 +68,26 @@ class ControllerEntity(Entity):
                 f"grid.nominal_frequency_hz is {self._nominal_hz:g}."
             )
 
-    def _request(self, inputs: Inputs) -> dict[str, float]:
+    def _request_mw(self, inputs: Inputs) -> float:
         is_fed = self.is_fed(inputs, self.eid, "P_reg[MW]")
-        if self.signal:
+        if source := self.part.source:
             if is_fed:
                 raise SimulationError(
                     f"{self.eid} has a regulation.signal and P_reg[MW]. Keep one."
                 )
-            if self.time_s > self.signal.source.ends_s + TIME_TOLERANCE_S:
-                raise SimulationError(f"At {self.signal.source.ends_s:g} s regulation.signal ends.")
-            return {"regulation_mw": self.signal.power_mw(self.time_s)}
-        if is_fed or self.needs_a_request:
-            return {"regulation_mw": self.number(inputs, self.eid, "P_reg[MW]")}
-        return {}
+            if self.time_s > source.ends_s + TIME_TOLERANCE_S:
+                raise SimulationError(f"At {source.ends_s:g} s regulation.signal ends.")
+        elif is_fed or self.part.needs_a_request:
+            self.part.has_a_request = True
+            return self.number(inputs, self.eid, "P_reg[MW]")
+        return 0.0
 
     def _rocof_hz_per_s(self, inputs: Inputs, frequency_hz: float) -> float:
         """From a source that has none, it is found as the grid's meters find it."""
         if self.is_fed(inputs, self.eid, "RoCoF[Hz/s]"):
             return self.number(inputs, self.eid, "RoCoF[Hz/s]")
         slope = 0.0 if self._last_hz is None else (frequency_hz - self._last_hz) / self.step_s
-        self._rocof_lags = two_lags(
-            slope, *self._rocof_lags, *lag_factors(self.step_s / self._rocof_time_s)
-        )
+        self._rocof_lags = two_lags(slope, *self._rocof_lags, *self._rocof_factors)
         return self._rocof_lags[-1]
 
     def _status(self, inputs: Inputs) -> dict[str, float]:

@@ -7,14 +7,10 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple
 
-from cosim.results.detail import Details
 from freqreg_base.errors import SimulationError
 
 # By our entity, then by attribute, then by the entity that sent the value.
 Inputs = dict[str, dict[str, dict[str, Any]]]
-# Takes a step's signals, a function that gives the details if they are due, and further details.
-Tap = Callable[[dict[str, float], Callable[[], Details], Details], None]
-Log = Callable[[float, str], None]
 
 logger = logging.getLogger("freqreg")
 
@@ -41,7 +37,6 @@ class Entity(ABC):
         self.models = {eid: next(iter(self.MODELS))}  # By entity: itself, and then its children.
         self.outputs: dict[str, dict[str, Any]] = {}
         self.extra_info: dict[str, Any] = {}
-        self.tap: Tap | None = None
         self.before_step: Callable[[float], None] | None = None
         self._sources: dict[tuple[str, str], int] = {}
 

@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from pydantic import Field
 
-from cosim.plugin.entity import Attributes, Entity, Inputs, Log, log_event, logger
-from cosim.results.detail import Details
+from cosim.loop.grid import GridPart
+from cosim.plugin.entity import Attributes, Entity, Inputs, log_event, logger
 from cosim.scenario.schema import Scenario
 from freqreg_base.errors import InputError, SimulationError
 from freqreg_base.parameters import Parameters
-from grid_models import Connection, PhasorGrid, ReplayGrid
+from grid_models import Connection
 from grid_models.network.buses import BusName
+from grid_models.simulation.grid import check_end
 
 _MEASURED = ("f[Hz]", "RoCoF[Hz/s]")
 # For active and for reactive power: what is fed, and what is drawn.
@@ -41,32 +42,24 @@ class GridEntity(Entity):
         "Bus": Attributes((*_POWERS[0], *_POWERS[1]), (*_MEASURED, "Vm[pu]", "Va[deg]")),
     }
 
-    def __init__(
-        self, scenario: Scenario, step_s: float, buses: Sequence[OpenBus] = (), log: Log = log_event
-    ) -> None:
+    def __init__(self, scenario: Scenario, step_s: float, buses: Sequence[OpenBus]) -> None:
         super().__init__("Grid", step_s)
         plants = scenario.running_plants
         self._plants = {f"Connection-{name}": name for name in plants}
         self._buses = {f"Bus-{each.bus}": each for each in buses}
         if len(self._buses) < len(buses):
             raise InputError("buses: a bus is listed twice.")
+        if buses and scenario.grid.kind == "replay":
+            raise InputError('buses: grid.kind = "replay" has none.')
         self.models |= dict.fromkeys(self._plants, "Connection") | dict.fromkeys(self._buses, "Bus")
-        self.grid: PhasorGrid | ReplayGrid
-        self.topology: dict[str, Any] | None = None
-        if scenario.grid.kind == "replay":
-            if buses:
-                raise InputError('buses: grid.kind = "replay" has none.')
-            self.grid = ReplayGrid(scenario.grid, plants=[*plants], seed=scenario.seed)
-        else:
-            arguments = scenario.grid_arguments()
-            arguments["connections"] |= {
-                eid: Connection(
-                    bus=each.bus, initial_power_mw=-each.load_mw, reactive_mvar=-each.load_mvar
-                )
-                for eid, each in self._buses.items()
-            }
-            self.grid = PhasorGrid(**arguments, log=log)
-            self.topology = self.grid.topology()
+        others = {
+            eid: Connection(
+                bus=each.bus, initial_power_mw=-each.load_mw, reactive_mvar=-each.load_mvar
+            )
+            for eid, each in self._buses.items()
+        }
+        self._part = GridPart(scenario, log_event, others)
+        self.grid, self.topology = self._part.model, self._part.topology
         self._reactive = {
             eid
             for eid, name in self._plants.items()
@@ -82,8 +75,6 @@ class GridEntity(Entity):
             self._step(inputs)
         self._hold_inputs(inputs, shifted=False)
         signals = self.grid.signals()
-        if self.tap:
-            self.tap(signals, self._details, {})
         self.outputs = {self.eid: {"f[Hz]": signals["frequency_hz"], "signals": signals}}
         for eid, plant in self._plants.items():
             frequency_hz, rocof_hz_per_s, regulation_mw = self.grid.reading(plant)
@@ -106,9 +97,11 @@ class GridEntity(Entity):
             powers_mw.append(self.number(inputs, eid, "P_gen[MW]"))
             has_mvar = eid in self._reactive or self.is_fed(inputs, eid, "Q_gen[MVar]")
             powers_mvar.append(self.number(inputs, eid, "Q_gen[MVar]") if has_mvar else 0.0)
-        self.grid.step(
-            self.step_s, *powers_mw, *self._held_mw, storage_mvar=powers_mvar + self._held_mvar
-        )
+        if self.topology:
+            self.grid.ports.powers.T[:] = powers_mw + self._held_mw, powers_mvar + self._held_mvar
+        for source in self.grid.sources.values():
+            check_end(source.ends_s, self.time_s)
+        self._part.advance(self.time_s, self.time_s + self.step_s)
 
     def _hold_inputs(self, inputs: Inputs, shifted: bool) -> None:
         for number, (eid, bus) in enumerate(self._buses.items()):
@@ -127,13 +120,10 @@ class GridEntity(Entity):
 
     def _read_buses(self) -> None:
         assert self.topology
-        voltages = self._details()["bus"]
+        voltages = self.grid.outputs.present_details("bus")
         for eid, bus in self._buses.items():
             row = self.topology["buses"].index(bus.bus)
             self.outputs[eid] = dict(zip(_MEASURED, self.grid.reading(eid), strict=False)) | {
                 "Vm[pu]": float(voltages["voltage_pu"][row]),
                 "Va[deg]": float(voltages["angle_deg"][row]),
             }
-
-    def _details(self) -> Details:
-        return {"bus": self.grid.by_bus()} if isinstance(self.grid, PhasorGrid) else {}

@@ -5,11 +5,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from cosim.loop.controller import ControllerPart
+from cosim.loop.storage import derived_seed
 from cosim.plugin.base import EntitySimulator
 from cosim.plugin.controller import ControllerEntity
 from cosim.plugin.entity import logger
 from cosim.plugin.grid import GridEntity, OpenBus
-from cosim.plugin.storage import StorageEntity, derived_seed
+from cosim.plugin.storage import StorageEntity
 from cosim.running.realtime.pacer import Pacer
 from cosim.scenario.reading import Study, find_scenario, flat_overrides, read_study
 from cosim.scenario.schema import Scenario, errors_of
@@ -101,7 +103,7 @@ class ControllerSimulator(_Plugin):
     def __init__(self) -> None:
         super().__init__()
         self._declare(ControllerEntity.MODELS, [*_COMMON, "plant"])
-        self._warners: list[tuple[str, ControllerEntity | Pacer]] = []
+        self._warners: list[tuple[str, ControllerPart | Pacer]] = []
 
     def create(
         self,
@@ -119,8 +121,8 @@ class ControllerSimulator(_Plugin):
                 entity = ControllerEntity(
                     eid, tables, plant, self._step_s, study.objects.get(plant)
                 )
-            self._warners.append((eid, entity))
-            if entity.needs_real_time:
+            self._warners.append((eid, entity.part))
+            if entity.part.needs_real_time:
                 self._warners.append((eid, pacer := Pacer(self._step_s)))
                 entity.before_step = pacer.wait_for
             made.append(self._add(entity))

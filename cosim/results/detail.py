@@ -6,6 +6,7 @@ each new one, which takes hours with many plants.
 
 import io
 import math
+import os
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -17,10 +18,11 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import numpy as np
 
-from cosim.results.journal import changing, with_its_journal
+from cosim.results.journal import changing, finish_change, with_its_journal
 from cosim.support.outputs import write_whole
 from freqreg_base.errors import InputError
 from freqreg_base.kernels import Floats
+from freqreg_base.outputs import Details
 
 if TYPE_CHECKING:
     import xarray
@@ -31,52 +33,82 @@ _CHUNK_VALUES = 8192
 # As HDF5's specification of dimension scales has it.
 _BACK_LINK = np.dtype([("dataset", h5py.ref_dtype), ("dimension", np.uint32)], align=True)
 
-# By group, then by quantity. Groups by pack and by cell have several dimensions, and each a time
-# axis of its own.
-Details = dict[str, dict[str, Floats]]
+Labels = Mapping[str, Sequence[int | str]]
 
 
 class DetailWriter:
-    """Each `flush` is all or nothing, so a kill or a full disk leaves a file that opens."""
+    """Each `flush` is all or nothing, so a kill or a full disk leaves a file that opens.
 
-    def __init__(self, path: Path, labels: Mapping[str, Sequence[int | str]]) -> None:
-        """A dimension without `labels` is numbered from 1."""
+    Groups by pack and by cell have several dimensions, and each a time axis of its own.
+    """
+
+    def __init__(
+        self, path: Path, labels: Labels, entries: Mapping[str, int] | None = None
+    ) -> None:
+        """A dimension without `labels` is numbered from 1.
+
+        With `entries`, the file is there, and is cut back to so many on each time axis.
+        """
         self.pending_bytes = 0
-        self._path = path
-        self._labels = labels
-        self._declared: set[str] = set()
-        self._pending: dict[str, list[tuple[float, Details]]] = defaultdict(list)
+        self._path, self._labels, self._entries = path, labels, dict(entries or {})
+        self._pending: dict[str, list[tuple[Floats, Details]]] = defaultdict(list)
+        if self._entries:
+            self._cut_back()
+            return
         with h5py.File(empty := io.BytesIO(), "w", track_order=True) as file:
             _declare_dimension(file, "time_s", 0, None)
+        finish_change(path)
         write_whole(path, lambda part: part.write_bytes(empty.getvalue()))
 
-    def add(self, time_s: float, details: Details) -> None:
+    def add(self, times_s: Floats, details: Details) -> None:
         by_axis: dict[str, Details] = defaultdict(dict)
         for group, quantities in details.items():
             first = next(iter(quantities.values()))
-            by_axis["time_s" if first.ndim == 1 else f"{group}_time_s"][group] = quantities
+            by_axis["time_s" if first.ndim == 2 else f"{group}_time_s"][group] = quantities
             self.pending_bytes += first.nbytes * len(quantities)
         for axis, groups in by_axis.items():
-            self._pending[axis].append((time_s, groups))
+            self._pending[axis].append((times_s, groups))
+
+    def entries(self) -> dict[str, int]:
+        """Those that are written, by time axis. They are then safe from a power cut."""
+        with self._path.open("r+b") as file:
+            os.fsync(file.fileno())
+        return dict(self._entries)
 
     def flush(self) -> None:
         """If the file cannot be opened, the values wait for the next call."""
         if not self._pending:
             return
         new = {
-            axis: each[0][1] for axis, each in self._pending.items() if axis not in self._declared
+            axis: each[0][1] for axis, each in self._pending.items() if axis not in self._entries
         }
         with changing(self._path) as content, h5py.File(content, "r+") as file:
             self._declare_dimensions(file, new)
             _declare_variables(file, new)
-            for axis, entries in self._pending.items():
-                _append(file[axis], [time_s for time_s, _ in entries])
-                for group, quantities in entries[0][1].items():
+            for axis, blocks in self._pending.items():
+                _append(file[axis], [times_s for times_s, _ in blocks])
+                for group, quantities in blocks[0][1].items():
                     for name in quantities:
-                        rows = [each[group][name] for _, each in entries]
-                        _append(file[f"{group}_{name}"], rows)
-        self._declared.update(new)
+                        _append(file[f"{group}_{name}"], [each[group][name] for _, each in blocks])
+            written = {axis: len(file[axis]) for axis in self._pending}
+        self._entries |= written
         self._pending, self.pending_bytes = defaultdict(list), 0
+
+    def _cut_back(self) -> None:
+        """Every axis begins in the first tick, so all were there when the entries were counted."""
+        try:
+            finish_change(self._path)
+            with changing(self._path) as content, h5py.File(content, "r+") as file:
+                for axis, kept in self._entries.items():
+                    if len(file[axis]) < kept:
+                        raise KeyError(axis)
+                    users = [file[each] for each, _ in file[axis].attrs["REFERENCE_LIST"]]
+                    for dataset in (file[axis], *users):
+                        dataset.resize(kept, axis=0)
+        except (KeyError, OSError) as failure:
+            raise InputError(
+                f"{self._path} no longer holds what came before the checkpoint: {failure}"
+            ) from None
 
     def _declare_dimensions(self, file: h5py.File, by_axis: Mapping[str, Details]) -> None:
         labels: dict[str, Sequence[int | str] | None] = {}
@@ -110,7 +142,7 @@ def _declare_dimension(
 
 
 def _dimensions_of(group: str, quantities: Mapping[str, Floats]) -> dict[str, int]:
-    shape = next(iter(quantities.values())).shape
+    shape = next(iter(quantities.values())).shape[1:]
     prefix = group.removesuffix(_LAYOUT[len(shape) - 1])
     names = [group] if len(shape) == 1 else [prefix + name for name in _LAYOUT[: len(shape)]]
     return dict(zip(names, shape, strict=True))
@@ -164,7 +196,7 @@ def read_detail(path: Path, wanted: str = "") -> "xarray.Dataset":
         raise InputError(f"Cannot read {path}: {failure}") from None
 
 
-def _append(dataset: h5py.Dataset, rows: Sequence[Floats | float]) -> None:
-    start = len(dataset)
+def _append(dataset: h5py.Dataset, blocks: Sequence[Floats]) -> None:
+    start, rows = len(dataset), np.concatenate(blocks)
     dataset.resize(start + len(rows), axis=0)
-    dataset[start:] = np.array(rows)
+    dataset[start:] = rows

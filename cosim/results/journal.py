@@ -31,6 +31,10 @@ class Patched(io.RawIOBase):
         for patch in patches:
             self._add(patch)
 
+    def close(self) -> None:
+        self._file.close()
+        super().close()
+
     def tell(self) -> int:
         return self._position
 
@@ -107,6 +111,15 @@ def with_its_journal(path: Path) -> Path | Patched:
         offset, length = _ENTRY.unpack(head)
         patches.append((offset, entries.read(length)))
     return Patched(path.open("rb"), patches)
+
+
+def finish_change(path: Path) -> None:
+    """One that a kill has cut short."""
+    if isinstance(patched := with_its_journal(path), Patched):
+        patched.close()
+        with path.open("r+b", buffering=0) as file:
+            _apply(file, patched.patches)
+        _journal_of(path).unlink()
 
 
 def _journal_of(path: Path) -> Path:

@@ -1,111 +1,90 @@
-"""Streams a run's rows to its folder and through the metrics."""
+"""Writes a run's rows and details to its folder as they come."""
 
-import math
+import os
 import time
+import zlib
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from cosim.loop.metrics.hunting import HuntingWatch
-from cosim.loop.metrics.tallies import Metrics
-from cosim.results.detail import Details, DetailWriter
+from cosim.loop.recorder import Batch
+from cosim.results.detail import DetailWriter, Labels
 from cosim.results.series_file import csv_lines
-from cosim.scenario.schema import Scenario
-from cosim.support.plant_names import prefix_of
-from freqreg_base.errors import SimulationError
+from freqreg_base.errors import InputError
 
 _FLUSH_WALL_S, _FLUSH_BYTES, _MOST_WAITING_BYTES = 3.0, 50e6, 500e6
-# A fixed count, so that the order of the metrics' sums does not depend on the machine's speed.
-_METRIC_ROWS = 2000
+_ROWS_AT_ONCE = 100  # The loop may wait while one call holds the interpreter.
+
+Mark = dict[str, Any]  # How far the files have come, as plain data.
 
 
 class Recording:
-    def __init__(self, folder: Path, scenario: Scenario, buses: list[int | str]) -> None:
-        self.first_row: dict[str, float] = {}
-        self.last_row: dict[str, float] = {}
-        plants, step_s = scenario.running_plants, scenario.step_s
-        self.metrics = Metrics(scenario)
-        self.hunting = {
-            name: HuntingWatch(plant.storage.rated_power_mw, step_s)
-            for name, plant in plants.items()
-        }
-        self._watched = [
-            (f"{prefix_of(name)}storage_command_mw", watch) for name, watch in self.hunting.items()
-        ]
+    def __init__(self, folder: Path, labels: Labels, mark: Mark | None = None) -> None:
+        """With a `mark`, it drops what was written after that, and goes on from there."""
+        path = folder / "timeseries.csv"
+        self._bytes, self._checksum = (mark["bytes"], mark["checksum"]) if mark else (0, 0)
+        if mark and _checksum_of(path, self._bytes) != self._checksum:
+            raise InputError(f"{path} no longer holds the rows that came before the checkpoint.")
+        self._detail = DetailWriter(folder / "detail.nc", labels, mark and mark["entries"])
         # Open throughout: on Windows, a spreadsheet that opened it in between would lock us out.
-        self._file = (folder / "timeseries.csv").open("w", encoding="utf-8")
+        self._file = path.open("r+b" if mark else "wb")
         self._is_whole = True
-        self._write("time_s,frequency_hz\n")  # Until the first row tells the columns.
-        labels = {
-            f"{prefix_of(name)}watched": [
-                ".".join(map(str, cell)) for cell in plant.storage.watch.cells
-            ]
-            for name, plant in plants.items()
-        }
-        self._detail = DetailWriter(folder / "detail.nc", {"bus": buses, **labels})
-        self._record_ticks = scenario.steps_in(scenario.record_step_s or scenario.step_s)
-        self._ticks = 0
-        # Filled row by row: converting many at once would hold up a run in real time.
-        self._rows, self._waiting, self._written = np.empty((0, 0)), 0, 0
+        self._file.truncate(self._bytes)
+        if not self._bytes:
+            self._file.write(b"time_s,frequency_hz\n")  # Until the first row tells the columns.
+        self._file.seek(self._bytes)
         self._flush_at_s = time.monotonic() + _FLUSH_WALL_S
 
-    def add(self, row: dict[str, float], details: Details) -> None:
-        values = [*row.values()]
-        if not math.isfinite(sum(values)):
-            names = [name for name, value in row.items() if not math.isfinite(value)]
-            raise SimulationError(f"At {row['time_s']:g} s these are not finite: {names}.")
-        if self._ticks == 0:
-            self.first_row, self._rows = row, np.empty((_METRIC_ROWS, len(row)))
-            self._file.seek(0)
-            self._write(",".join(row) + "\n")
-        self._rows[self._waiting] = values
-        self._waiting += 1
-        for column, watch in self._watched:
-            watch.add(row["time_s"], row[column])
-        self.last_row = row
-        self._ticks += 1
-        if details:
-            self._detail.add(row["time_s"], details)
-        if self._waiting == _METRIC_ROWS:
-            self._write_rows()
-            self._measure()
+    def write(self, batch: Batch) -> None:
+        for times_s, details in batch.details:
+            self._detail.add(times_s, details)
+        if batch.rows and not self._bytes:
+            self._append(",".join(batch.columns) + "\n")
+        for rows in batch.rows:
+            firsts = range(0, len(rows), _ROWS_AT_ONCE)
+            self._append("".join(csv_lines(rows[row : row + _ROWS_AT_ONCE]) for row in firsts))
         if time.monotonic() > self._flush_at_s or self._detail.pending_bytes > _FLUSH_BYTES:
-            self._write_rows()
-            try:
-                self._detail.flush()
-            except (BlockingIOError, PermissionError):  # A reader holds it; try again later.
-                if self._detail.pending_bytes > _MOST_WAITING_BYTES:
-                    raise
-            self._flush_at_s = time.monotonic() + _FLUSH_WALL_S
+            self._flush_details()
+
+    def mark(self) -> Mark | None:
+        """All so far is then on the disk. None, while a reader holds the details."""
+        if not self._flush_details():
+            return None
+        os.fsync(self._file.fileno())
+        return {"bytes": self._bytes, "checksum": self._checksum, "entries": self._detail.entries()}
 
     def close(self) -> None:
-        """Write what is left. The last row is kept even between two recording times."""
         with self._file:
-            try:
-                self._write_rows()
-                if self._ticks and (self._ticks - 1) % self._record_ticks:
-                    self._write(csv_lines(np.array([[*self.last_row.values()]])))
-            finally:
-                self._measure()
-        self._detail.flush()
+            self._detail.flush()
 
-    def _measure(self) -> None:
-        if self._waiting:
-            columns = self._rows[: self._waiting].T.copy()
-            self.metrics.update(dict(zip(self.last_row, columns, strict=True)))
-            self._waiting = self._written = 0
+    def _flush_details(self) -> bool:
+        self._flush_at_s = time.monotonic() + _FLUSH_WALL_S
+        try:
+            self._detail.flush()
+        except (BlockingIOError, PermissionError):  # A reader holds it; try again later.
+            if self._detail.pending_bytes > _MOST_WAITING_BYTES:
+                raise
+            return False
+        return True
 
-    def _write_rows(self) -> None:
-        first_tick = self._ticks - self._waiting + self._written
-        first, self._written = self._written + -first_tick % self._record_ticks, self._waiting
-        # A few at a time, since a run in real time waits while one call holds the interpreter.
-        due = self._rows[first : self._waiting : self._record_ticks]
-        self._write("".join(csv_lines(due[row : row + 100]) for row in range(0, len(due), 100)))
-
-    def _write(self, text: str) -> None:
+    def _append(self, text: str) -> None:
         """Nothing after a failure, since it would go on in the middle of a line."""
         if self._is_whole:
-            self._is_whole = False
-            self._file.write(text)
+            self._is_whole, content = False, text.encode()
+            self._file.write(content)
             self._file.flush()
-            self._is_whole = True
+            self._bytes += len(content)
+            self._is_whole, self._checksum = True, zlib.crc32(content, self._checksum)
+
+
+def _checksum_of(path: Path, size: int) -> int | None:
+    """Of the file's first bytes, if it has so many."""
+    if not path.is_file() or path.stat().st_size < size:
+        return None
+    checksum = 0
+    with path.open("rb") as file:
+        for block in iter(partial(file.read, 2**20), b""):
+            checksum, size = zlib.crc32(block[:size], checksum), size - len(block)
+            if size <= 0:
+                break
+    return checksum

@@ -38,6 +38,7 @@ def describe_run(
         "name": name,
         "description": scenario.description,
         "overrides": overrides,
+        "engine": scenario.engine,
         "seed": scenario.seed,
         "duration_s": scenario.duration_s,
         "step_s": scenario.step_s,

@@ -1,41 +1,34 @@
 """One run, from building its loop to its summary, in a thread of its own."""
 
+import math
+import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, wait
-from contextlib import contextmanager
-from operator import itemgetter
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
 
 from cosim.control.controller import Controller
-from cosim.plugin.world import Loop, open_loop
-from cosim.results.detail import Details
-from cosim.results.doubts import doubts_on
-from cosim.results.folder import claim
-from cosim.results.notes import notes_on
-from cosim.results.recording import Recording
-from cosim.results.result import Result
-from cosim.results.summary import describe_run, write_summary
+from cosim.loop.loop import Loop
+from cosim.results.run_folder import RunFolder
+from cosim.running.checkpoint import Checkpoint, Checkpoints, running_in
+from cosim.running.direct_engine import run_direct
 from cosim.running.paced_run import PacedRun, open_paced_run
 from cosim.running.realtime.options import Timing
 from cosim.scenario.reading import Study
-from cosim.scenario.writing import write_resolved
+from cosim.support.backlog import Backlog
 from cosim.support.interrupts import presses_held
-from cosim.support.plant_names import MAIN_PLANT, about_plant
-from freqreg_base.errors import SimulationError, WriteError
+from cosim.support.plant_names import MAIN_PLANT
+from freqreg_base.errors import SimulationError
 
 _POLL_S = 0.2
 _LAST_STEP_S = 1.0  # How long a second Ctrl-C waits for the step to end.
-
-
-class RunError(SimulationError):
-    """A run stopped early. `result` holds what it had recorded."""
-
-    def __init__(self, message: str, result: Result | None = None) -> None:
-        super().__init__(message)
-        self.result = result
+# Between checkpoints: at least this time, and this many times what the last one took.
+_CHECKPOINT_S, _CHECKPOINT_FACTOR = 5.0, 200
+_SHORT_RUN_TICKS = 20_000  # A longer one has its first checkpoint at once.
+# Beyond so many batches the run waits for the disk, and does not fill the memory.
+_MOST_BATCHES, _MOST_PACED_BATCHES = 2, 1000
 
 
 class _InterruptedError(SimulationError):
@@ -43,23 +36,30 @@ class _InterruptedError(SimulationError):
 
 
 class Job:
-    def __init__(self, study: Study, folder: Path | None, timing: Timing) -> None:
-        self.scenario = study.scenario()
+    """A `resumed` one goes on in the folder of its checkpoint, which the caller has locked."""
+
+    def __init__(
+        self,
+        study: Study,
+        folder: Path | None,
+        timing: Timing,
+        is_resumable: bool,
+        resumed: Checkpoint | None = None,
+    ) -> None:
+        self.scenario = resumed.loop.scenario if resumed else study.scenario()
         self.controller: Controller | None = None
-        self._study, self._folder, self._timing = study, folder, timing
-        self._time_s = 0.0
+        self._study, self._path, self._timing = study, folder, timing
+        self._is_resumable, self._resumed = is_resumable, resumed
         self._presses: list[float] = []
         self._writing = threading.Lock()
-        self._claimed: Path | None = None
-        self._write_outcome: Callable[[str, str], None] | None = None
-        self._status = ""
+        self._writer: _Writer | None = None
 
     def run_in_thread(self, show: Callable[[float], None]) -> Path:
         """mosaik needs an event loop of its own, which Jupyter's thread cannot give it.
 
         Ctrl-C arrives in this thread, so it never lands in the middle of a write.
         """
-        outcome: Future[Path] = Future()
+        outcome: Future[_Writer] = Future()
 
         def work() -> None:
             try:
@@ -70,13 +70,15 @@ class Job:
         with presses_held() as self._presses:
             threading.Thread(target=work, name="freqreg", daemon=True).start()
             while not wait([outcome], _POLL_S).done:
-                show(self._time_s)
+                if writer := self._writer:
+                    writer.loop.cursor["pause"] = True
+                    show(writer.loop.recorded_s)
                 if self._presses[1:] and time.monotonic() > self._presses[1] + _LAST_STEP_S:
                     return self._end_without_the_step()
-        folder = outcome.result()
-        if self._presses and self._status == "complete":
+        folder = outcome.result().folder
+        if self._presses and folder.summary["status"] == "complete":
             raise KeyboardInterrupt  # Too late for the run, but not for what would follow it.
-        return folder
+        return folder.path
 
     def _check_interrupt(self) -> None:
         if self._presses:
@@ -85,129 +87,140 @@ class Job:
     def _end_without_the_step(self) -> Path:
         """The thread is left to itself, and will write nothing more."""
         with self._writing:
-            if self._claimed is None:
+            if self._writer is None:
                 raise KeyboardInterrupt
-            self._end("interrupted", f"Interrupted at {self._time_s:g} s.")
-            return self._claimed
+            self._writer.end("interrupted", f"Interrupted at {self._writer.loop.recorded_s:g} s.")
+            return self._writer.folder.path
 
-    def _run(self) -> Path:
-        started_s, study = time.perf_counter(), self._study
-        with (
-            open_loop(self.scenario, study.objects, self._check_interrupt) as loop,
-            open_paced_run(loop, study.name, self._timing, self._check_interrupt) as paced,
-        ):
+    def _run(self) -> "_Writer":
+        started_s, study, resumed = time.perf_counter(), self._study, self._resumed
+        scenario = self.scenario.model_copy(update={"engine": self.scenario.engine or "mosaik"})
+        with ExitStack() as stack:
+            loop = resumed.loop if resumed else Loop(scenario, study.objects, self._check_interrupt)
+            stack.enter_context(closing(loop))
+            loop.check_requests()
             if main := loop.controllers.get(MAIN_PLANT):
                 self.controller = main.controller
-            return self._record(loop, paced, time.perf_counter() - started_s)
-
-    def _record(self, loop: Loop, paced: PacedRun | None, setup_s: float) -> Path:
-        scenario, study = loop.scenario, self._study
-
-        def take(row: dict[str, float], details: Details) -> None:
+            engine = run_direct
+            if scenario.engine == "mosaik":
+                from cosim.running.mosaik_engine import run_on_mosaik as engine
+            loop.load_kernels()
+            paced = stack.enter_context(
+                open_paced_run(loop, study.name, self._timing, self._check_interrupt)
+            )
             with self._writing:
-                if self._write_outcome is None:
-                    raise _InterruptedError
-                recording.add(row, details)
-                self._time_s = row["time_s"]
+                if self._presses:
+                    raise KeyboardInterrupt
+                folder = RunFolder(self._path, study, loop, resumed and resumed.mark)
+                timing = dict(resumed.timing) if resumed else {"setup_s": 0.0, "loop_s": 0.0}
+                timing["setup_s"] += time.perf_counter() - started_s
+                writer = _Writer(study, loop, folder, paced, timing)
+                if self._is_resumable and not paced:
+                    if not resumed:
+                        stack.enter_context(running_in(folder.path))
+                    writer.checkpoints = Checkpoints(folder.path, folder.copies)
+                self._writer = writer
+            self._drive(engine, writer, paced)
+            return writer
 
-        def write_outcome(status: str, reason: str) -> None:
-            try:
-                recording.close()
-            except OSError as failure:
-                status, reason = "failed", _cannot_write(folder, failure)
-            loop_s = time.perf_counter() - started_s
-            timing = {"simulated_s": self._time_s, "setup_s": setup_s, "loop_s": loop_s}
-            summary.update(self._findings(loop, recording), status=status, reason=reason)
-            summary["timing"], self._status = timing, status
+    def _drive(
+        self,
+        engine: Callable[[Loop, Callable[[], None], bool], None],
+        writer: "_Writer",
+        paced: PacedRun | None,
+    ) -> None:
+        loop = writer.loop
+
+        def between_ticks() -> None:
+            if self._presses or time.monotonic() > writer.due_s:
+                with self._writing:
+                    writer.hand_over(is_interrupted=bool(self._presses))
+            self._check_interrupt()
             if paced:
-                paced.conclude(summary)
-            with _as_run_error(folder):
-                write_summary(folder, summary)
-
-        with self._writing:
-            if self._presses:
-                raise KeyboardInterrupt
-            with claim(self._folder, study.name) as folder, _as_run_error(folder):
-                write_resolved(scenario, loop.controller_fields, folder)
-                buses = loop.topology["buses"] if loop.topology else []
-                recording = Recording(folder, scenario, buses)
-                summary = describe_run(study.name, study.overrides, scenario, loop.topology)
-                write_summary(folder, summary)
-            started_s = time.perf_counter()
-            self._claimed, self._write_outcome = folder, write_outcome
+                paced.wait_for_the_tick(writer.backlog, writer.folder.path)
 
         status, reason = "failed", "mosaik stopped before the end."
         try:
-            if paced:
-                paced.run(take, recording.metrics, folder)
-            else:
-                loop.run(take, lambda _: self._check_interrupt())
-            if self._time_s > scenario.duration_s - scenario.step_s / 2:
+            engine(loop, between_ticks, paced is not None)
+            if loop.is_done:
                 status, reason = "complete", ""
         except _InterruptedError:
-            status, reason = "interrupted", f"Interrupted at {self._time_s:g} s."
+            status, reason = "interrupted", f"Interrupted at {loop.recorded_s:g} s."
         except SimulationError as failure:
             reason = str(failure)
         except OSError as failure:
-            reason = _cannot_write(folder, failure)
+            reason = writer.folder.cannot_write(failure)
         except BaseException as failure:
-            reason = f"After {self._time_s:g} s: {failure!r}"
+            reason = f"After {loop.recorded_s:g} s: {failure!r}"
             raise
         finally:
             with self._writing:
-                self._end(status, reason)
-        return folder
+                writer.end(status, reason)
 
-    def _end(self, status: str, reason: str) -> None:
+
+class _Writer:
+    """Takes what the loop has recorded to the folder, in a thread beside the loop's."""
+
+    def __init__(
+        self,
+        study: Study,
+        loop: Loop,
+        folder: RunFolder,
+        paced: PacedRun | None,
+        timing: dict[str, float],
+    ) -> None:
+        self.loop, self.folder, self.due_s = loop, folder, 0.0
+        self.checkpoints: Checkpoints | None = None
+        self.backlog = Backlog(_MOST_PACED_BATCHES if paced else _MOST_BATCHES)
+        self._study, self._paced, self._earlier = study, paced, timing
+        self._started_s, self._has_ended = time.monotonic(), False
+        is_short = loop.tick or loop.last_tick < _SHORT_RUN_TICKS
+        self._checkpoint_due_s = self._started_s + _CHECKPOINT_S if is_short else -math.inf
+
+    def hand_over(self, is_interrupted: bool) -> None:
+        """Between two ticks."""
+        if self._has_ended:
+            return
+        self.backlog.do(self.folder.recording.write, self.loop.recorder.take())
+        now_s = time.monotonic()
+        self.due_s = now_s + _POLL_S / 10
+        if self.checkpoints and (is_interrupted or now_s > self._checkpoint_due_s):
+            self.backlog.wait()
+            now_s = time.monotonic()
+            self._save(self.checkpoints)
+            wait_s = max(_CHECKPOINT_S, _CHECKPOINT_FACTOR * (time.monotonic() - now_s))
+            self._checkpoint_due_s = now_s + wait_s
+
+    def end(self, status: str, reason: str) -> None:
         """Whichever thread comes first writes how the run has ended."""
-        write_outcome, self._write_outcome = self._write_outcome, None
-        if write_outcome:
-            write_outcome(status, reason)
+        if self._has_ended:
+            return
+        self._has_ended = True
+        try:
+            with closing(self.backlog):
+                self.backlog.do(self.folder.recording.write, self.loop.recorder.take(is_last=True))
+        except OSError as failure:
+            status, reason = "failed", self.folder.cannot_write(failure)
+        self.folder.finish(
+            status, reason, self._timing(), **(self._paced.summary() if self._paced else {})
+        )
+        status, reason = self.folder.summary["status"], self.folder.summary["reason"]
+        if self._paced:
+            self._paced.end(status, reason)
+        if self.checkpoints and status == "complete":
+            self.checkpoints.remove()
 
-    def _findings(self, loop: Loop, recording: Recording) -> dict[str, Any]:
-        scenario, resolved = loop.scenario, {}
-        for name, plant in scenario.all_plants.items():
-            prefix, fields = f"plants.{name}." * (name != MAIN_PLANT), loop.controller_fields
-            resolved[f"{prefix}controller"] = fields.get(name, {}) | dict(plant.controller)
-            resolved[f"{prefix}estimator"] = dict(plant.estimator)
-        of_controllers = [
-            about_plant(name) + warning
-            for name, entity in loop.controllers.items()
-            for warning in entity.warnings()
-        ]
-        return {
-            "metrics": recording.metrics.values(),
-            # A plant runs one step ahead of the last row.
-            "events": sorted(
-                (each for each in loop.events if each["time_s"] < scenario.duration_s),
-                key=itemgetter("time_s"),
-            ),
-            "cycles": recording.metrics.cycles(),
-            "warnings": [*of_controllers, *doubts_on(scenario, loop.topology, recording)],
-            "notes": [
-                *loop.notes_on_files,
-                *self._study.notes,
-                *self._study.resets(resolved),
-                *notes_on(scenario, loop.topology, recording),
-                *(
-                    about_plant(name) + note
-                    for name, entity in loop.controllers.items()
-                    for note in entity.notes()
-                ),
-            ],
-        }
+    def _save(self, checkpoints: Checkpoints) -> None:
+        if not (mark := self.folder.recording.mark()):
+            return
+        try:
+            checkpoints.save(Checkpoint(self._study, self.loop, mark, self._timing()))
+        except OSError:
+            raise
+        except Exception as failure:  # A user's object can refuse to be pickled in any way.
+            self.checkpoints = None
+            print(f"Note: this run cannot be resumed. {failure}", file=sys.stderr)
 
-
-@contextmanager
-def _as_run_error(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as failure:
-        result = Result(folder) if (folder / "summary.json").is_file() else None
-        raise RunError(_cannot_write(folder, failure), result) from failure
-
-
-def _cannot_write(folder: Path, failure: OSError) -> str:
-    if isinstance(failure, WriteError):
-        return str(failure)
-    return f"Cannot write the results to {folder}: {failure.strerror or failure}."
+    def _timing(self) -> dict[str, float]:
+        loop_s = self._earlier["loop_s"] + time.monotonic() - self._started_s
+        return self._earlier | {"loop_s": loop_s}

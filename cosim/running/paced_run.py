@@ -6,10 +6,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cosim.loop.metrics.tallies import Metrics
-from cosim.plugin.recorder import Sink
-from cosim.plugin.world import Loop
-from cosim.results.detail import Details
+from cosim.loop.loop import Loop
 from cosim.running.realtime.options import Timing
 from cosim.running.realtime.pacer import Pacer
 from cosim.running.realtime.warm_up import prompt_interpreter, warm_up
@@ -31,46 +28,43 @@ class PacedRun:
         check_interrupt: Callable[[], None],
     ) -> None:
         self._loop, self._session, self._check_interrupt = loop, session, check_interrupt
-        self._pacer = Pacer(loop.scenario.step_s, speed, self._meanwhile)
-        self._backlog = Backlog()
-        self._keep_event: Callable[[], None] = lambda: None
+        self._pacer = Pacer(loop.scenario.step_s, speed)
+        self._kept_events = len(loop.scenario.events)
 
-    def run(self, sink: Sink, metrics: Metrics, folder: Path) -> None:
-        """`sink` and `metrics` are used from another thread, until this returns."""
-        loop, session, backlog = self._loop, self._session, self._backlog
+    def wait_for_the_tick(self, backlog: Backlog, folder: Path) -> None:
+        """What the page has set off meanwhile is added to the folder's scenario."""
+        loop = self._loop
+        if self._session and loop.tick:
+            self._session.show(self._pacer)
+        try:
+            self._pacer.wait_for(loop.time_of(loop.tick), self._meanwhile)
+        finally:
+            for event in loop.scenario.events[self._kept_events :]:
+                self._kept_events += 1
+                backlog.do(append_event, event, folder)
 
-        def take(row: dict[str, float], details: Details) -> None:
-            backlog.do(sink, row, details)
-            if session:
-                session.show(row, self._pacer)
+    def summary(self) -> dict[str, Any]:
+        """How well the time was kept."""
+        return {"realtime": self._pacer.summary(), "warnings": self._pacer.warnings()}
 
-        def keep_event() -> None:
-            backlog.do(metrics.expect, loop.scenario)
-            backlog.do(append_event, loop.scenario.events[-1], folder)
-
-        self._keep_event = keep_event
-        with backlog, prompt_interpreter():
-            loop.run(take, self._pacer.wait_for)
-
-    def conclude(self, summary: dict[str, Any]) -> None:
-        """Add how well the time was kept, and tell the page how the run has ended."""
-        summary["realtime"] = self._pacer.summary()
-        summary["warnings"] += self._pacer.warnings()
+    def end(self, status: str, reason: str) -> None:
         if self._session:
-            self._session.end(summary["status"], summary["reason"])
+            if self._loop.is_done:
+                self._session.show(self._pacer)
+            self._session.end(status, reason)
 
     def _meanwhile(self, time_s: float) -> float:
         self._check_interrupt()
         if not self._session:
             return 0.0
-        self._session.serve(time_s, self._keep_event)
+        self._session.serve(time_s)
         if not self._session.paused:
             return 0.0
         started_s = time.perf_counter()
         while self._session.paused:
             time.sleep(_PAUSED_POLL_S)
             self._check_interrupt()
-            self._session.serve(time_s, self._keep_event)
+            self._session.serve(time_s)
         return time.perf_counter() - started_s
 
 
@@ -83,7 +77,7 @@ def open_paced_run(
         yield None
         return
     speed, session = timing.speed or 1.0, None
-    warm_up(loop.scenario)
+    warm_up()
     with ExitStack() as stack:
         if timing.live_port is not None:
             from cosim.running.live.server import serving
@@ -91,4 +85,5 @@ def open_paced_run(
 
             session = LiveSession(loop, name, speed)
             stack.enter_context(serving(session, timing.live_port))
+        stack.enter_context(prompt_interpreter())
         yield PacedRun(loop, speed, session, check_interrupt)

@@ -1,19 +1,21 @@
 """Runs a scenario into a folder."""
 
 import os
+import sys
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cosim.control.objects import Given, is_given
+from cosim.control.objects import Given
 from cosim.results.folder import check_unused, make_in
 from cosim.results.result import Result
-from cosim.running.job import Job, RunError
+from cosim.results.run_folder import RunError
+from cosim.running.checkpoint import load_checkpoint, running_in
+from cosim.running.job import Job
 from cosim.running.realtime.options import Timing
-from cosim.scenario.reading import Study, find_scenario, read_study
+from cosim.scenario.reading import Study, study_of
 from cosim.support.progress import compile_notice, progress_bar
-from freqreg_base.errors import InputError
 
 
 def run(
@@ -36,14 +38,8 @@ def run(
     `realtime` keeps to the wall clock; a number is a speed factor. `live` also serves a page to
     watch and steer the run; a number is its port.
     """
-    given = {} if controller is None else {"controller": controller}
-    if not all(map(is_given, given.values())):
-        raise InputError(
-            f"controller={controller!r} is no Controller. For a name, set controller.kind."
-        )
-    timing = Timing.of(realtime, live)
-    study = read_study(find_scenario(scenario), {**(overrides or {}), **given})
-    result = make_in(out, lambda folder: execute(study, folder, progress, timing))
+    timing, study = Timing.of(realtime, live), study_of(scenario, overrides, controller)
+    result = make_in(out, lambda folder: execute(study, folder, progress, timing, out is not None))
     if result.summary["status"] == "interrupted":
         raise KeyboardInterrupt
     if result.summary["status"] == "failed":
@@ -54,13 +50,33 @@ def run(
 
 
 def execute(
-    study: Study, folder: Path | None, progress: bool, timing: Timing | None = None
+    study: Study,
+    folder: Path | None,
+    progress: bool,
+    timing: Timing | None = None,
+    is_resumable: bool = False,
 ) -> Result:
     """Run, and leave how it ended to the summary. Without a folder, one is made in `results`."""
-    job = Job(study, folder, timing or Timing())
+    job = Job(study, folder, timing or Timing(), is_resumable)
     if folder is not None:
         check_unused(folder)
-    with compile_notice(), progress_bar(study.name, job.scenario.duration_s, progress) as show:
+    return _carry_out(job, study.name, progress)
+
+
+def resume(folder: Path) -> Result:
+    """Go on from the folder's checkpoint. A refusal leaves the folder as it is."""
+    with running_in(folder):
+        checkpoint = load_checkpoint(folder)
+        job = Job(checkpoint.study, folder, Timing(), True, checkpoint)
+        print(
+            f"Going on from {checkpoint.loop.time_of(checkpoint.loop.tick):.10g} s.",
+            file=sys.stderr,
+        )
+        return _carry_out(job, checkpoint.study.name, progress=True)
+
+
+def _carry_out(job: Job, name: str, progress: bool) -> Result:
+    with compile_notice(), progress_bar(name, job.scenario.duration_s, progress) as show:
         result = Result(job.run_in_thread(show))
     result.controller = job.controller
     return result

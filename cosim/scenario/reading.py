@@ -4,14 +4,14 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cosim.control.objects import Given, take_objects
+from cosim.control.objects import Given, is_given, take_objects
 from cosim.scenario.file_keys import rewrite_paths
 from cosim.scenario.schema import SCENARIO_FORMAT, Scenario
 from freqreg_base.errors import InputError, suggest
@@ -64,6 +64,9 @@ class Study:
         rewrite_paths(self.table, _check_file)
         return scenario
 
+    def with_seed(self, seed: int) -> "Study":
+        return replace(self, table=self.table | {"seed": _plain(seed)})
+
     def resets(self, resolved: dict[str, dict[str, Any]]) -> list[str]:
         """Notes on the file's values that another `kind` took back to their defaults."""
         return [
@@ -72,6 +75,18 @@ class Study:
             for key, value in self.replaced.get(name, {}).items()
             if values.get(key, value) != value and not key.endswith("_file")
         ]
+
+
+def study_of(
+    scenario: str | os.PathLike[str], overrides: Mapping[str, Any] | None, controller: Given | None
+) -> Study:
+    """From the arguments of `cosim.run`."""
+    if controller is not None and not is_given(controller):
+        raise InputError(
+            f"controller={controller!r} is no Controller. For a name, set controller.kind."
+        )
+    given = {} if controller is None else {"controller": controller}
+    return read_study(find_scenario(scenario), {**(overrides or {}), **given})
 
 
 def read_study(path: Path, overrides: Mapping[str, Any] | None = None) -> Study:

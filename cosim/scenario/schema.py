@@ -1,14 +1,14 @@
 """What a scenario holds. The models declare their own tables; this joins them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, Tag, field_validator, model_validator
 
 from cosim.control.changes import ControllerChange
-from cosim.control.regulation import RegulationTable
+from cosim.control.regulation_signal import RegulationTable
 from cosim.scenario.limits import MOST_PLANTS, MOST_STEPS, check_sizes
 from cosim.support.plant_names import MAIN_PLANT
 from freqreg_base.errors import InputError, suggest
@@ -119,6 +119,16 @@ def errors_of(plant: str) -> Iterator[None]:
         raise InputError(f"In plants.{plant}: {failure}") from None
 
 
+class _OneEvent(Parameters):
+    event: Annotated[ScenarioEvent, Field(discriminator="kind")]
+
+
+def read_event(event: Any, at_s: float) -> ScenarioEvent:
+    """From an object, or from a table that may leave its time to be `at_s`."""
+    table = {"at_s": at_s, **event} if isinstance(event, Mapping) else event
+    return validate(_OneEvent, {"event": table}).event
+
+
 class Scenario(Parameters):
     """A study."""
 
@@ -126,6 +136,11 @@ class Scenario(Parameters):
     description: str = Field("", description="One line for `freqreg list` and the report.")
     duration_s: float = Field(1500.0, gt=0, description="Simulated time; a multiple of step_s.")
     step_s: float = Field(0.1, ge=0.001, le=10, description="Coupling step.")
+    engine: Literal["mosaik", "direct"] | None = Field(
+        None,
+        description='"mosaik", or "direct" for the same numbers much sooner. '
+        'Unset: "mosaik", but "direct" in a sweep.',
+    )
     record_step_s: float | None = Field(
         None, gt=0, description="Time between rows; a multiple of step_s. Unset, it is step_s."
     )

@@ -25,8 +25,12 @@ from storage_models.plant.parameters import SIZED_KEYS
 
 def write_resolved(
     scenario: Scenario, controller_fields: dict[str, dict[str, Any]], folder: Path
-) -> None:
-    """Write `scenario.toml` with every value, and copy its input files, so that it runs alone."""
+) -> dict[Path, str]:
+    """Write `scenario.toml` with every value, and copy its input files, so that it runs alone.
+
+    Returns the place of each copy in the folder.
+    """
+    copies: dict[Path, str] = {}
 
     def copy(key: str, path: str) -> str:
         target = Path("inputs", key.replace(".", "_"), Path(path).name)
@@ -38,6 +42,7 @@ def write_resolved(
         for name, source in sources.items():
             (copied := folder / target.parent / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(source, copied)
+        copies[Path(path)] = target.as_posix()
         return target.as_posix()
 
     table: dict[str, Any] = {"format": scenario.format, "extends": ""}
@@ -47,6 +52,7 @@ def write_resolved(
         (table if name == MAIN_PLANT else table["plants"][name])["controller"] |= fields
     rewrite_paths(table, copy)
     (folder / "scenario.toml").write_text(tomli_w.dumps(table), encoding="utf-8")
+    return copies
 
 
 def append_event(event: BaseModel, folder: Path) -> None:

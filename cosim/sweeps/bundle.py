@@ -22,6 +22,7 @@ from cosim.results.summary import write_summary
 from cosim.scenario.code_files import files_of, homes_of, imports_of, neighbours_of
 from cosim.scenario.file_keys import rewrite_paths
 from cosim.scenario.reading import Study
+from cosim.support.program import program_digest
 from freqreg_base.errors import InputError, SimulationError
 from freqreg_base.user_code import importing_from
 
@@ -112,7 +113,7 @@ def run_bundle(bundle: RunBundle, folder: Path) -> str:
             hint = " A data file travels with a run only as a field whose name ends in _file."
             return text + hint * (root.name in text)
 
-        table = copy.deepcopy(bundle.study.table)
+        table = {"engine": "direct"} | copy.deepcopy(bundle.study.table)
         rewrite_paths(table, lambda _, name: str(root / name))
         try:
             with importing_from(root / _CODE), redirect_stderr(StringIO()):
@@ -124,17 +125,6 @@ def run_bundle(bundle: RunBundle, folder: Path) -> str:
             return as_the_user_knows(f"{type(failure).__name__}: {failure}")
         write_summary(folder, summary | {"reason": as_the_user_knows(summary["reason"])})
         return ""
-
-
-@cache
-def program_digest() -> str:
-    """Of the code and the cells, so that it tells versions in development apart too."""
-    root, digest = Path(__file__).parents[2], hashlib.sha256()
-    for package in ("cosim", "freqreg_base", "grid_models", "storage_models"):
-        paths = [*(root / package).rglob("*.py"), *(root / package).glob("cells/built_in/*.toml")]
-        for path in sorted(paths, key=lambda each: each.as_posix()):
-            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()
 
 
 def _digest(content: bytes) -> str:

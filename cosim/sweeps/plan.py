@@ -5,7 +5,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain, islice, product
 from math import prod
 from pathlib import Path
@@ -87,7 +87,7 @@ def plan(
             study = with_feedback(study, changes, feedback, notes) if feedback else study
             first_seed = _check(study)
             for seed in listed_seeds or range(first_seed, first_seed + seed_count):
-                seeded = replace(study, table=study.table | {"seed": seed})
+                seeded = study.with_seed(seed)
                 runs.append(
                     Planned(shown, seeded.scenario().seed if listed_seeds else seed, seeded)
                 )

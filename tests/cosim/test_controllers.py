@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cosim import Observation
-from cosim.control.droop import Droop, VirtualInertia
-from cosim.control.soc_adaptive import Cautious, SocAdaptive
+from cosim.control.laws.droop import Droop, VirtualInertia
+from cosim.control.laws.soc_adaptive import Cautious, SocAdaptive
 
 
 def observe(deviation_hz, soc=0.5, soh=1.0, rocof=0.0):

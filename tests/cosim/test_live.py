@@ -22,7 +22,7 @@ PAUSE, RESUME = ({"kind": "pause", "paused": each} for each in (True, False))
 # The run crawls until the file `go` is there, so no test races with it.
 GATED = """
 import os, time
-from cosim.control.soc_adaptive import SocAdaptive
+from cosim.control.laws.soc_adaptive import SocAdaptive
 class Gated(SocAdaptive):
     limit_mw: float = float("inf")  # Which JSON cannot hold.
     def step(self, obs):

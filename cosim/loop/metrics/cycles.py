@@ -1,11 +1,8 @@
 """A rainflow histogram of a plant's mean SOC."""
 
-from array import array
-
 import numpy as np
-import rainflow
 
-from freqreg_base.kernels import Floats
+from freqreg_base.kernels import Floats, equation, kernel
 
 # Regulation makes cycles of all sizes, so the bins grow by factors.
 DEPTH_EDGES = [
@@ -16,25 +13,50 @@ DEPTH_EDGES = [
 
 
 class CycleCounter:
-    """Keeps only the turning points."""
+    """By ASTM E1049, as the SOC comes in. It keeps only the turning points of open cycles."""
 
     def __init__(self) -> None:
-        self._turns = array("d")
+        self._turns, self._counts = np.zeros(0), np.zeros(len(DEPTH_EDGES) - 1)
 
     def update(self, soc: Floats) -> None:
-        values = np.append(self._turns[-2:], soc)
-        values = values[np.append(True, np.diff(values) != 0)]
-        keep = np.ones(len(values), dtype=bool)
-        keep[1:-1] = np.diff(np.diff(values) > 0)
-        self._turns[-2:] = array("d", values[keep])
+        turns = np.append(self._turns, soc)
+        kept = _close_cycles(turns, len(self._turns), np.array(DEPTH_EDGES), self._counts)
+        self._turns = turns[:kept].copy()
 
     def histogram(self) -> dict[str, list[float]]:
         """A half cycle counts 0.5."""
-        # rainflow needs a third point to see a single swing.
-        cycles = [*rainflow.extract_cycles([*self._turns, *self._turns[-1:]])]
-        depths = [cycle[0] for cycle in cycles]
-        counts = [cycle[2] * (cycle[0] > 0) for cycle in cycles]
-        totals, _ = np.histogram(
-            np.minimum(depths, 1), DEPTH_EDGES, weights=np.array(counts, float)
-        )
-        return {"depth_edges": DEPTH_EDGES, "counts": totals.tolist()}
+        halves, _ = np.histogram(np.minimum(np.abs(np.diff(self._turns)), 1), DEPTH_EDGES)
+        return {"depth_edges": DEPTH_EDGES, "counts": (self._counts + halves / 2).tolist()}
+
+
+@kernel
+def _close_cycles(values: Floats, turns: int, edges: Floats, counts: Floats) -> int:
+    """`values` begin with so many turning points, and so they end. Returns their new count."""
+    for place in range(turns, len(values)):
+        soc = values[place]
+        if turns and soc == values[turns - 1]:
+            continue
+        if turns >= 2 and (soc > values[turns - 1]) == (values[turns - 1] > values[turns - 2]):
+            turns -= 1  # It goes on in the same direction.
+        values[turns] = soc
+        turns += 1
+        while turns >= 3:
+            depth = abs(values[turns - 2] - values[turns - 3])
+            if abs(soc - values[turns - 2]) < depth:
+                break
+            if turns == 3:  # It began at the first point, so it is half a cycle.
+                counts[_bin_of(depth, edges)] += 0.5
+                values[0], turns = values[1], 2
+            else:
+                counts[_bin_of(depth, edges)] += 1.0
+                turns -= 2
+            values[turns - 1] = soc
+    return turns
+
+
+@equation
+def _bin_of(depth: float, edges: Floats) -> int:
+    number = 0
+    while number + 2 < len(edges) and depth >= edges[number + 1]:
+        number += 1
+    return number

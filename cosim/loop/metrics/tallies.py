@@ -7,6 +7,7 @@ from collections import defaultdict
 import numpy as np
 
 from cosim.loop.metrics.cycles import CycleCounter
+from cosim.loop.metrics.hunting import HuntingWatch
 from cosim.loop.metrics.pjm_score import PjmScore
 from cosim.loop.metrics.settling import Settling
 from cosim.loop.metrics.shortfall import Shortfall
@@ -56,6 +57,11 @@ class Metrics:
     def expect(self, scenario: Scenario) -> None:
         """The same scenario, with an event more that is still to come."""
         self._grid.expect(scenario)
+
+    def hunting_since_s(self) -> dict[str, float]:
+        """For each plant whose command oscillates by itself."""
+        found = {name: plant.hunting.since_s for name, plant in self._plants.items()}
+        return {name: since_s for name, since_s in found.items() if since_s is not None}
 
     def cycles(self) -> dict[str, dict[str, list[float]]]:
         return {name: plant.cycles.histogram() for name, plant in self._plants.items()}
@@ -159,11 +165,13 @@ class _OfAPlant(_Tally):
         self._shortfall = Shortfall(scenario.step_s, tables.storage.converters.pcs_lag_s)
         self._score = PjmScore(tables.regulation.capacity_mw or tables.storage.rated_power_mw)
         self.cycles = CycleCounter()
+        self.hunting = HuntingWatch(tables.storage.rated_power_mw, scenario.step_s)
 
     def values(self) -> dict[str, float]:
         return super().values() | self._score.values()
 
     def update(self, columns: dict[str, Floats]) -> None:
+        self.hunting.update(columns["time_s"], columns["storage_command_mw"])
         self._update_storage(columns)
         self._update_condition(columns)
         self._update_estimates(columns)

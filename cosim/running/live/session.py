@@ -6,7 +6,6 @@ The run's thread leaves rows and a snapshot here, and picks up commands between 
 import math
 import time
 from collections import deque
-from collections.abc import Callable
 from concurrent.futures import Future
 from operator import itemgetter
 from typing import Annotated, Any, Literal
@@ -15,7 +14,7 @@ from uuid import uuid4
 from pydantic import Field
 
 from cosim.control.changes import ControllerChange
-from cosim.plugin.world import Loop
+from cosim.loop.loop import Loop
 from cosim.running.realtime.pacer import Pacer
 from cosim.support.plant_names import prefix_of
 from freqreg_base.errors import InputError
@@ -85,9 +84,10 @@ class LiveSession:
             },
         }
 
-    def show(self, row: dict[str, float], pacer: Pacer) -> None:
+    def show(self, pacer: Pacer) -> None:
         """In the run's thread, after each step."""
         if self._steps % self._every == 0:
+            row = self._loop.recorder.last_row()
             self._rows.append([row[name] for name in self._columns])
         self._steps += 1
         if (now_s := time.monotonic()) > self._map_due_s:
@@ -96,7 +96,7 @@ class LiveSession:
             self._refresh_controls()
             self._state |= {"steps": pacer.steps, "overruns": pacer.overruns}
 
-    def serve(self, time_s: float, keep_event: Callable[[], None]) -> None:
+    def serve(self, time_s: float) -> None:
         """In the run's thread, before the step at `time_s`."""
         while self._commands:
             action, answer = self._commands.popleft()
@@ -110,7 +110,6 @@ class LiveSession:
                     raise InputError("The run is at its end.")
                 else:
                     self._loop.add_event(command)
-                    keep_event()
                     self._map_due_s = 0.0
             except InputError as failure:
                 answer.set_exception(failure)
@@ -140,7 +139,7 @@ class LiveSession:
     def _refresh_maps(self) -> None:
         maps = {}
         for name, plant in self._loop.plants.items():
-            values = plant.system.by_cluster()
+            values = plant.model.by_cluster()
             maps[name] = {key: values[key].tolist() for key in _MAPPED}
         self._state["maps"] = maps
 

@@ -13,28 +13,27 @@ class Pacer:
     """Deadlines are absolute, so a late step is made up for and no error adds up.
 
     The clock starts when the step at 0 s is done: a controller may take its time to join.
-    `meanwhile` is called at least once for each step, with its time. It returns how long it has
-    held the run on purpose, for which the clock stands still.
     """
 
     def __init__(
         self,
         step_s: float,
         speed: float = 1.0,
-        meanwhile: Callable[[float], float] = lambda _: 0.0,
         clock: Callable[[], float] = time.perf_counter,
         sleep: Callable[[float], None] = time.sleep,
     ) -> None:
         self._speed, self._period_s = speed, step_s / speed
-        self._meanwhile, self._clock, self._sleep = meanwhile, clock, sleep
+        self._clock, self._sleep = clock, sleep
         self._zero_s = self._released_s = self._busy_s = self._paused_s = self._lateness_s = 0.0
         self._latest_s = 0.0
         self._by_lateness: Counter[float] = Counter()
         self.steps = self.overruns = 0
 
-    def wait_for(self, time_s: float) -> None:
+    def wait_for(self, time_s: float, meanwhile: Callable[[float], float] = lambda _: 0.0) -> None:
+        """`meanwhile` is called with the time at least once. It returns how long it has held the
+        run on purpose, for which the clock stands still."""
         if not time_s:
-            self._meanwhile(time_s)
+            meanwhile(time_s)
             return
         now_s = self._clock()
         if not self.steps:
@@ -42,10 +41,10 @@ class Pacer:
         self.steps += 1
         self._busy_s += now_s - self._released_s
         self.overruns += now_s > self._due_s()
-        self._paused_s += self._meanwhile(time_s)
+        self._paused_s += meanwhile(time_s)
         while (left_s := self._due_s() - self._clock()) > _LONGEST_NAP_S:
             self._sleep(_LONGEST_NAP_S / 2)
-            self._paused_s += self._meanwhile(time_s)
+            self._paused_s += meanwhile(time_s)
         if left_s > 0:
             self._sleep(left_s)
         self._released_s = self._clock()

@@ -14,7 +14,7 @@ from cosim.scenario.file_keys import rewrite_paths
 from freqreg_base.text_files import read_toml
 
 # They change what is written, and no metric.
-_OF_THE_RECORD = ("seed", "description", "record_step_s", "detail_step_s")
+_OF_THE_RECORD = ("seed", "description", "engine", "record_step_s", "detail_step_s")
 
 
 @dataclass(frozen=True)

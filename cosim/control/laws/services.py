@@ -3,14 +3,14 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
-from pydantic import ConfigDict, Field, PrivateAttr
+from pydantic import Field
 
-from cosim.control.controller import Controller, Observation
-from cosim.control.droop import within_rating
-from cosim.control.recovery import Recovery, towards
+from cosim.control.laws.law import Law, LawState, within_rating
+from cosim.control.laws.recovery import RECOVERY, recover, towards
 from freqreg_base.errors import InputError
+from freqreg_base.kernels import Call, Kernel, Record, equation, kernel
 
 NORMAL_BAND_HZ = 0.1
 # This share of the energy at either end is left to losses, ageing, weak cells and a wrong SOC,
@@ -25,12 +25,11 @@ _RESOLUTION_HZ = 0.001
 _ROUNDING = 1e-9
 
 
-class Service(Controller):
+class Service(Law):
     """A response within a reserve, on a baseline that keeps the energy for its endurance."""
 
-    model_config = ConfigDict(strict=True)
-
     ENDURANCE_S: ClassVar[float] = 900.0
+    SIGNALS = ("response_mw", "baseline_mw")
 
     reserve_mw: float | None = Field(
         None,
@@ -47,16 +46,11 @@ class Service(Controller):
     _reserve_mw: float = 0.0
     _margin: float = _END_MARGIN
     _soc_per_s: float = 0.0  # At full response.
-    _recovery: Recovery = PrivateAttr(default_factory=Recovery)
 
     @property
     @abstractmethod
     def directions(self) -> tuple[int, ...]:
         """The signs that the response can have: 1 discharges and −1 charges."""
-
-    @abstractmethod
-    def response(self, obs: Observation) -> float:
-        """As a share of the reserve, from −1 to 1."""
 
     def size_for(self, rated_power_mw: float, rated_energy_mwh: float) -> None:
         """Before the first step."""
@@ -91,49 +85,66 @@ class Service(Controller):
                 f"not hold it for {self.ENDURANCE_S:g} s."
             )
 
-    def step(self, obs: Observation) -> float:
-        response, baseline = self.manage_energy(self.response(obs), obs)
-        response_mw, baseline_mw = self._reserve_mw * response, self._reserve_mw * baseline
-        self.record(response_mw=response_mw, baseline_mw=baseline_mw)
-        return within_rating(response_mw + baseline_mw + obs.regulation_mw, obs)
-
-    def manage_energy(self, response: float, obs: Observation) -> tuple[float, float]:
-        """The response to give, and the baseline, as shares of the reserve."""
-        # Like a traded schedule, it stands still in a disturbance.
-        if is_in_normal_band(obs):
-            self.recover(obs, self.recovery_share)
-        return response, self._recovery.baseline
-
-    def recover(self, obs: Observation, share: float) -> None:
-        """Move the baseline towards this share of the reserve, if the SOC calls for it."""
+    def settings(self) -> dict[str, Any]:
         kept = self._soc_per_s * self.ENDURANCE_S
-        low = self._margin + kept * (1 in self.directions)
-        high = 1 - self._margin - kept * (-1 in self.directions)
+        gives, takes = (direction in self.directions for direction in (1, -1))
+        low, high = self._margin + kept * gives, 1 - self._margin - kept * takes
         middle = (low + high) / 2
-        window = (
-            min(low, middle - _NARROWEST_WINDOW / 2) if 1 in self.directions else -math.inf,
-            max(high, middle + _NARROWEST_WINDOW / 2) if -1 in self.directions else math.inf,
-        )
-        most = self.recovery_share * obs.step_s / self.recovery_ramp_s
-        self._recovery.step(obs.soc, window, middle, share, most)
+        return {
+            "reserve_mw": self._reserve_mw,
+            "gives": gives,
+            "takes": takes,
+            "margin": self._margin,
+            "soc_per_s": self._soc_per_s,
+            "soc_target": middle,
+            "soc_low": min(low, middle - _NARROWEST_WINDOW / 2) if gives else -math.inf,
+            "soc_high": max(high, middle + _NARROWEST_WINDOW / 2) if takes else math.inf,
+        } | super().settings()
 
     def _power_over_reserve(self) -> float:
         """On one side alone, the baseline only ever opposes the response."""
         return 1 + self.recovery_share * (len(self.directions) > 1)
 
 
-def deviation_hz(obs: Observation) -> float:
+@equation
+def deviation_hz(obs: Record) -> float:
     """Rounded, so that 49.7 Hz is 0.3 Hz low and not a hair less."""
-    return round(obs.frequency_deviation_hz, 9)
+    return float(round(obs.frequency_deviation_hz, 9))
 
 
-def is_in_normal_band(obs: Observation) -> bool:
+@equation
+def is_in_normal_band(obs: Record) -> bool:
     return abs(deviation_hz(obs)) < NORMAL_BAND_HZ
+
+
+@equation
+def move_baseline(law: LawState, share: float) -> None:
+    """Towards this share of the reserve, if the SOC calls for it."""
+    settings, obs = law.settings[0], law.obs[0]
+    window = settings.soc_low, settings.soc_high
+    most = settings.recovery_share * obs.step_s / settings.recovery_ramp_s
+    recover(law.memory[0], obs.soc, window, settings.soc_target, share, most)
+
+
+@equation
+def command_mw(law: LawState, response: float, baseline: float) -> float:
+    """From shares of the reserve."""
+    reserve_mw, obs = law.settings[0].reserve_mw, law.obs[0]
+    law.signals[0], law.signals[1] = reserve_mw * response, reserve_mw * baseline
+    return within_rating(law.signals[0] + law.signals[1] + obs.regulation_mw, obs)
+
+
+class CurveState(NamedTuple):
+    law: LawState
+    curve: Call
 
 
 class CurveService(Service):
     """A service whose response is a function of the frequency."""
 
+    # The share of the reserve at a deviation of some size, before it is limited to 0 to 1.
+    CURVE: ClassVar[Kernel[[LawState, float], float]]
+    MEMORY = RECOVERY | {"response": 0.0}
     _DIRECTIONS: ClassVar = {"both": (1, -1), "under": (1,), "over": (-1,)}
 
     sides: Literal["both", "under", "over"] = Field(
@@ -145,51 +156,75 @@ class CurveService(Service):
         le=1e6,
         description="Time in which the response can move by the reserve; 0 for at once.",
     )
-    _share: float = 0.0
 
     @property
     def directions(self) -> tuple[int, ...]:
         return self._DIRECTIONS[self.sides]
 
-    @abstractmethod
-    def curve(self, size_hz: float, obs: Observation) -> float:
-        """The share of the reserve at a deviation of this size, before it is limited to 0 to 1."""
+    def bind(self, state: LawState) -> Call:
+        return _serve.bind(CurveState(state, self.CURVE.bind(state)))
 
-    def response(self, obs: Observation) -> float:
-        direction = -1 if obs.frequency_deviation_hz > 0 else 1
-        share = min(max(self.curve(abs(obs.frequency_deviation_hz), obs), 0.0), 1.0)
-        most = obs.step_s / self.ramp_time_s if self.ramp_time_s else math.inf
-        self._share = towards(self._share, direction * share * (direction in self.directions), most)
-        return self._share
+
+@equation
+def respond(law: LawState, curve: Call) -> float:
+    """As a share of the reserve, from −1 to 1."""
+    settings, obs, memory = law.settings[0], law.obs[0], law.memory[0]
+    direction = -settings.takes if obs.frequency_deviation_hz > 0 else settings.gives
+    share = min(max(curve(abs(obs.frequency_deviation_hz)), 0.0), 1.0)
+    most = obs.step_s / settings.ramp_time_s if settings.ramp_time_s else math.inf
+    memory.response = towards(memory.response, direction * share, most)
+    return float(memory.response)
+
+
+@kernel
+def _serve(service: CurveState) -> float:
+    law = service.law
+    # Like a traded schedule, the baseline stands still in a disturbance.
+    if is_in_normal_band(law.obs[0]):
+        move_baseline(law, law.settings[0].recovery_share)
+    return command_mw(law, respond(law, service.curve), law.memory[0].baseline)
+
+
+@kernel
+def _fcr(law: LawState, size_hz: float) -> float:
+    return size_hz / 0.2 if size_hz + _RESOLUTION_HZ / 2 >= law.settings[0].dead_band_hz else 0.0
+
+
+@kernel
+def _dynamic_containment(_: LawState, size_hz: float) -> float:
+    if size_hz < 0.2:
+        return 0.05 * (size_hz - 0.015) / 0.185
+    return 0.05 + 0.95 * (size_hz - 0.2) / 0.3
+
+
+@kernel
+def _gbt_40595(law: LawState, size_hz: float) -> float:
+    settings, obs = law.settings[0], law.obs[0]
+    nominal_hz = obs.frequency_hz - obs.frequency_deviation_hz
+    power_pu = (size_hz - settings.dead_band_hz) / (settings.droop * nominal_hz)
+    return float(power_pu * obs.rated_power_mw / settings.reserve_mw)
 
 
 class Fcr(CurveService):
     """Continental Europe's FCR: in proportion up to ±200 mHz, and nothing within ±10 mHz."""
 
-    dead_band_hz: float = Field(0.01, ge=0, le=0.01, description="Half the width of the dead band.")
+    CURVE = _fcr
 
-    def curve(self, size_hz: float, _: Observation) -> float:
-        return size_hz / 0.2 if size_hz + _RESOLUTION_HZ / 2 >= self.dead_band_hz else 0.0
+    dead_band_hz: float = Field(0.01, ge=0, le=0.01, description="Half the width of the dead band.")
 
 
 class DynamicContainment(CurveService):
     """Great Britain's Dynamic Containment: from ±15 mHz, 5 % at ±0.2 Hz, full at ±0.5 Hz."""
 
-    def curve(self, size_hz: float, _: Observation) -> float:
-        if size_hz < 0.2:
-            return 0.05 * (size_hz - 0.015) / 0.185
-        return 0.05 + 0.95 * (size_hz - 0.2) / 0.3
+    CURVE = _dynamic_containment
 
 
 class Gbt40595(CurveService):
     """China's GB/T 40595 for storage: a droop on the rated power, beyond a dead band."""
 
+    CURVE = _gbt_40595
+
     dead_band_hz: float = Field(0.04, ge=0.03, le=0.05, description="Half the dead band's width.")
     droop: float = Field(
         0.01, ge=0.005, le=0.03, description="Relative deviation that calls the rated power."
     )
-
-    def curve(self, size_hz: float, obs: Observation) -> float:
-        nominal_hz = obs.frequency_hz - obs.frequency_deviation_hz
-        power_pu = (size_hz - self.dead_band_hz) / (self.droop * nominal_hz)
-        return power_pu * obs.rated_power_mw / self._reserve_mw

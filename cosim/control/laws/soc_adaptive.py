@@ -1,11 +1,12 @@
 """Droop and virtual inertia that spare a battery which is nearly empty, nearly full or old."""
 
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from cosim.control.controller import Observation
-from cosim.control.droop import VirtualInertia, within_rating
+from cosim.control.laws.droop import VirtualInertia, droop_mw
+from cosim.control.laws.law import LawState, within_rating
+from freqreg_base.kernels import Call, equation, kernel
 
 
 class SocAdaptive(VirtualInertia):
@@ -31,28 +32,11 @@ class SocAdaptive(VirtualInertia):
             raise ValueError("the order must be soc_min < soc_low <= soc_high < soc_max.")
         return self
 
-    def step(self, obs: Observation) -> float:
-        discharge_gain = _ramp(obs.soc - self._doubt(obs), self.soc_min, self.soc_low)
-        charge_gain = _ramp(obs.soc + self._doubt(obs), self.soc_max, self.soc_high)
-        derating = self.end_of_life_gain + (1 - self.end_of_life_gain) * obs.soh
-        droop_mw = derating * self.droop_mw(obs)
-        power_mw = droop_mw - derating * self.inertia_mw_s_per_hz * obs.rocof_hz_per_s
-        power_mw += obs.regulation_mw
-        power_mw *= discharge_gain if power_mw > 0 else charge_gain
-        wanted_mw = self.recovery_mw * (discharge_gain - charge_gain)
-        power_mw += wanted_mw * self._recovery_share(wanted_mw, droop_mw, obs)
-        return within_rating(power_mw, obs)
+    def settings(self) -> dict[str, Any]:
+        return {"sigmas": 0.0} | super().settings()
 
-    def _doubt(self, _: Observation) -> float:
-        return 0.0
-
-    def _recovery_share(self, wanted_mw: float, droop_mw: float, obs: Observation) -> float:
-        """Recovery makes no jump at the edges of the dead band, where it would chatter."""
-        if wanted_mw * obs.frequency_deviation_hz > 0:
-            # It worsens the deviation, so it has faded out at the edge.
-            return _ramp(abs(obs.frequency_deviation_hz), self.dead_band_hz, 0.0)
-        # It helps, and hands over to the droop beyond the edge.
-        return _ramp(abs(droop_mw), abs(wanted_mw), 0.0)
+    def bind(self, state: LawState) -> Call:
+        return _soc_adaptive.bind(state)
 
 
 class Cautious(SocAdaptive):
@@ -62,10 +46,30 @@ class Cautious(SocAdaptive):
         2.0, ge=0, le=1e3, description="How many sigmas the SOC may be off, either way."
     )
 
-    def _doubt(self, obs: Observation) -> float:
-        return self.sigmas * obs.soc_sigma
+
+@kernel
+def _soc_adaptive(law: LawState) -> float:
+    settings, obs = law.settings[0], law.obs[0]
+    margin = settings.sigmas * obs.soc_sigma
+    discharge_gain = _ramp(obs.soc - margin, settings.soc_min, settings.soc_low)
+    charge_gain = _ramp(obs.soc + margin, settings.soc_max, settings.soc_high)
+    derating = settings.end_of_life_gain + (1 - settings.end_of_life_gain) * obs.soh
+    derated_mw = derating * droop_mw(settings, obs)
+    power_mw = derated_mw - derating * settings.inertia_mw_s_per_hz * obs.rocof_hz_per_s
+    power_mw += obs.regulation_mw
+    power_mw *= discharge_gain if power_mw > 0 else charge_gain
+    # Recovery makes no jump at the edges of the dead band, where it would chatter.
+    recovery_mw = settings.recovery_mw * (discharge_gain - charge_gain)
+    if recovery_mw * obs.frequency_deviation_hz > 0:
+        # It worsens the deviation, so it has faded out at the edge.
+        share = _ramp(abs(obs.frequency_deviation_hz), settings.dead_band_hz, 0.0)
+    else:
+        # It helps, and hands over to the droop beyond the edge.
+        share = _ramp(abs(derated_mw), abs(recovery_mw), 0.0)
+    return within_rating(power_mw + recovery_mw * share, obs)
 
 
+@equation
 def _ramp(value: float, zero_at: float, one_at: float) -> float:
     if zero_at == one_at:
         return 0.0

@@ -1,0 +1,1 @@
+"""The built-in controllers. Each is a table of parameters and a kernel."""
