@@ -5,7 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cosim.control.controller import Controller, Observation
-    from cosim.plugin.simulators import ControllerSimulator, GridSimulator, StorageSimulator
+    from cosim.plugin.simulators import (
+        ControllerSimulator,
+        GridSimulator,
+        StorageSimulator,
+        StudySimulator,
+    )
     from cosim.results.result import Result, load
     from cosim.results.run_folder import RunError
     from cosim.running.modes import linearise
@@ -26,6 +31,7 @@ __all__ = [
     "RunError",
     "Simulation",
     "StorageSimulator",
+    "StudySimulator",
     "Sweep",
     "compare",
     "linearise",
@@ -41,6 +47,7 @@ _HOMES = {
     "GridSimulator": "cosim.plugin.simulators",
     "ControllerSimulator": "cosim.plugin.simulators",
     "StorageSimulator": "cosim.plugin.simulators",
+    "StudySimulator": "cosim.plugin.simulators",
     "linearise": "cosim.running.modes",
     "Result": "cosim.results.result",
     "load": "cosim.results.result",

@@ -17,10 +17,10 @@ def random_stream(seed: int, source: str) -> np.random.Generator:
 
 
 class Draws(NamedTuple):
-    """A stream's values, drawn a block ahead for a kernel. It takes `count` at a time."""
+    """A stream's values, drawn a block ahead for a kernel. It takes `size` at a time."""
 
     block: Floats
-    count: int
+    size: int
     left: Integers
     refill: Call
 
@@ -42,5 +42,5 @@ def take(draws: Draws) -> int:
     if not draws.left[0]:
         draws.refill()
         draws.left[0] = len(draws.block)
-    draws.left[0] -= draws.count
-    return int(len(draws.block) - draws.left[0] - draws.count)
+    draws.left[0] -= draws.size
+    return int(len(draws.block) - draws.left[0] - draws.size)

@@ -52,6 +52,7 @@ class StoragePorts(NamedTuple):
     status: Floats  # As it has come through the link.
     true_status: Floats
     observe_truth: Call  # Fills `true_status`.
+    set_air_c: Call
 
 
 class StorageSystem(Copyable):
@@ -116,6 +117,7 @@ class StorageSystem(Copyable):
             stepper.statuses.newest,
             as_floats(observer.true_status),
             observe_status.bind(observer),
+            self._plant.set_air_c,
         )
         self.outputs = Outputs(
             [Named(["storage_mw"], stepper.delivered[:1]), self._plant.columns, *monitor.signals],

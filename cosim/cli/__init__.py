@@ -147,7 +147,7 @@ app.command()(lab.estimate)
 
 @app.command()
 def simulator(
-    kind: Annotated[str, typer.Argument(help="grid, storage or controller.")],
+    kind: Annotated[str, typer.Argument(help="grid, storage, controller or study.")],
     address: Annotated[str, typer.Argument(metavar="HOST:PORT", help="Where mosaik waits.")],
     listen: Annotated[
         bool, typer.Option("--listen", help="Wait there for mosaik to connect instead.")

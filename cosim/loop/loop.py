@@ -83,17 +83,19 @@ class Loop(Copyable):
             "recorder": [SimpleNamespace(record=self.recorder.bind())],
             "storage": [*self.plants.values()],
         }
-        calls, self.first_calls = plan_tick(self.parts)
+        calls, firsts = plan_tick(self.parts)
+        self._deciding_call = firsts[Stage("controller", "decide")]
+        self._call_after_the_row = firsts[Stage("storage", "advance")]
         step_s, self.cursor = (
             Fraction(scenario.step_s).limit_denominator(10**9),
             np.zeros(1, CURSOR),
         )
         self._schedule = Schedule(calls, self.cursor, *map(float, step_s.as_integer_ratio()))
-        self.run_until = run_until.bind(self._schedule)
+        self._run_until = run_until.bind(self._schedule)
 
     @property
     def tick(self) -> int:
-        return int(self.cursor[0].tick)
+        return int(self.cursor.item()[0])
 
     @property
     def is_done(self) -> bool:
@@ -110,13 +112,30 @@ class Loop(Copyable):
     def run_ticks(self, count: int) -> None:
         """Whole ones, from the start of one; or up to the last row."""
         if self.tick + count > self.last_tick:
-            self.run_until(self.last_tick, self.first_calls[Stage("storage", "advance")])
+            self._run_until(self.last_tick, self._call_after_the_row)
         else:
-            self.run_until(self.tick + count, 0)
+            self._run_until(self.tick + count, 0)
+
+    def start(self) -> None:
+        """Up to where the controllers have observed 0 s, and have yet to decide."""
+        self._run_until(0, self._deciding_call)
+
+    def run_steps(self, count: int) -> None:
+        """From there to the same place so many ticks later; or up to the last row."""
+        tick = self.tick + count
+        is_last = tick >= self.last_tick
+        self._run_until(tick, self._call_after_the_row if is_last else self._deciding_call)
+
+    def signals(self) -> dict[str, float]:
+        """The columns, as they stand now."""
+        signals = {"time_s": self.time_of(self.tick)}
+        for names, values in self.recorder.present_signals():
+            signals.update(zip(names, values.tolist(), strict=True))
+        return signals
 
     def load_kernels(self) -> None:
         """All that a tick can call. Else that happens in the first."""
-        self.run_until(-1, 0)
+        self._run_until(-1, 0)
 
     def add_event(self, event: ScenarioEvent) -> None:
         """Before a tick's command. It joins `scenario`, as if it had always stood there."""

@@ -9,7 +9,7 @@ import numpy as np
 from cosim.loop.grid import Log
 from cosim.scenario.schema import Scenario
 from cosim.support.plant_names import MAIN_PLANT
-from freqreg_base.kernels import Call, Floats, kernel
+from freqreg_base.kernels import Call, Floats, Integers, kernel
 from freqreg_base.outputs import Named
 from freqreg_base.randomness import random_stream
 from storage_models import PlantParameters, StorageSystem
@@ -34,8 +34,17 @@ class StoragePart:
             ports.observe_truth()
         known = ports.true_status if is_ideal else ports.status
         power_mw = ports.delivered[:1] if is_ideal else known[-1:]
+        self.energies_mwh = np.zeros(2)  # Given and taken, since a reader last cleared them.
         state = _Storage(
-            ports.step, step_s, is_ideal, ports.observe_truth, known, power_mw, known.copy()
+            step=ports.step,
+            step_s=step_s,
+            is_ideal=is_ideal,
+            observe_truth=ports.observe_truth,
+            known=known,
+            power_mw=power_mw,
+            status=known.copy(),
+            delivered=ports.delivered,
+            energies_mwh=self.energies_mwh,
         )
         self.advance = _advance.bind(state)
         self.ports = {
@@ -71,7 +80,7 @@ class StoragePart:
         return min(due, default=math.inf)
 
 
-def _fill_watched(model: StorageSystem, cells: tuple[Floats, ...], watched: Floats) -> None:
+def _fill_watched(model: StorageSystem, cells: tuple[Integers, ...], watched: Floats) -> None:
     if model.outputs.fill_details:
         model.outputs.fill_details()
     watched[:] = [values[cells] for values in model.by_cell().values()]
@@ -89,6 +98,8 @@ class _Storage(NamedTuple):
     known: Floats  # The status, true or as it has come through the link,
     power_mw: Floats  # and the last power likewise.
     status: Floats
+    delivered: Floats
+    energies_mwh: Floats
 
 
 @kernel
@@ -99,3 +110,5 @@ def _advance(storage: _Storage, _time_s: float, next_s: float) -> None:
         storage.status[place] = storage.known[place]
     storage.step(storage.step_s, next_s)
     storage.status[-1] = storage.power_mw[0]
+    moved_mwh = storage.delivered[0] * storage.step_s / 3600
+    storage.energies_mwh[int(moved_mwh < 0)] += abs(moved_mwh)

@@ -69,8 +69,11 @@ class EntitySimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
     def _add(self, entity: Entity) -> dict[str, Any]:
         self._entities.append(entity)
         self._outputs |= dict.fromkeys(entity.models, entity)
-        own, *children = ({"eid": eid, "type": model} for eid, model in entity.models.items())
-        return own | {"children": children, "extra_info": entity.extra_info}
+        own, *children = (
+            {"eid": eid, "type": model, "extra_info": entity.extra_info(eid)}
+            for eid, model in entity.models.items()
+        )
+        return own | {"children": children}
 
     def _check_directions(self, used: Mapping[str, Any], direction: str) -> None:
         """mosaik lets any attribute be connected either way."""

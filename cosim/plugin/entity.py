@@ -36,13 +36,16 @@ class Entity(ABC):
         self.eid, self.step_s, self.time_s = eid, step_s, 0.0
         self.models = {eid: next(iter(self.MODELS))}  # By entity: itself, and then its children.
         self.outputs: dict[str, dict[str, Any]] = {}
-        self.extra_info: dict[str, Any] = {}
         self.before_step: Callable[[float], None] | None = None
         self._sources: dict[tuple[str, str], int] = {}
 
     @abstractmethod
     def advance(self, inputs: Inputs) -> None:
         """Handle the step at `time_s`."""
+
+    def extra_info(self, eid: str) -> dict[str, Any]:  # noqa: ARG002
+        """What the world is told of it, or of a child, when it is made."""
+        return {}
 
     def check_readers(self, read: Mapping[str, Collection[str]]) -> None:  # noqa: B027
         """After the first step, it is told which outputs the world has asked for."""

@@ -11,10 +11,9 @@ from contextlib import contextmanager, suppress
 from ctypes import c_bool
 from typing import Any
 
-import cosim
 from freqreg_base.errors import InputError, SimulationError, suggest
 
-_KINDS = ("grid", "storage", "controller")
+_KINDS = ("grid", "storage", "controller", "study")
 _LENGTH_BYTES, _CHUNK_BYTES = 4, 2**16
 _NEXT_REQUEST_S = 2.0
 
@@ -24,7 +23,9 @@ def serve(kind: str, address: str, listen: bool) -> None:
         raise InputError(f"There is no simulator '{kind}'. {suggest(kind, _KINDS)}")
     # Before the imports, which can take longer than mosaik waits.
     with _connect(address, listen) as connection, _relayed(connection, kind) as relayed:
-        asyncio.run(_answer(getattr(cosim, f"{kind.title()}Simulator")(), relayed))
+        from cosim.plugin import simulators
+
+        asyncio.run(_answer(getattr(simulators, f"{kind.title()}Simulator")(), relayed))
 
 
 def _connect(address: str, listen: bool) -> socket.socket:

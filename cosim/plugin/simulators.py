@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from cosim.loop.controller import ControllerPart
@@ -12,15 +13,16 @@ from cosim.plugin.controller import ControllerEntity
 from cosim.plugin.entity import logger
 from cosim.plugin.grid import GridEntity, OpenBus
 from cosim.plugin.storage import StorageEntity
+from cosim.plugin.study import StudyEntity
 from cosim.running.realtime.pacer import Pacer
-from cosim.scenario.reading import Study, find_scenario, flat_overrides, read_study
+from cosim.scenario.reading import Study, find_scenario, flat_overrides, read_study, study_of
 from cosim.scenario.schema import Scenario, errors_of
 from cosim.support.plant_names import MAIN_PLANT
 from freqreg_base.errors import InputError, suggest
 from freqreg_base.validation import validate
 
 _COMMON = ["scenario", "overrides"]
-_OF_A_RUN = ("duration_s", "step_s", "record_step_s", "detail_step_s")
+_OF_A_RUN = ("engine", "duration_s", "step_s", "record_step_s", "detail_step_s")
 _SHORTEST_STEP_S = 0.001
 
 ScenarioName = str | os.PathLike[str]
@@ -134,6 +136,28 @@ class ControllerSimulator(_Plugin):
             for warning in warner.warnings():
                 logger.warning("%s: %s", eid, warning)
         super().finalize()
+
+
+class StudySimulator(_Plugin):
+    """Whole studies, each with its own fast loop inside a long step of the world."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._declare(StudyEntity.MODELS, [*_COMMON, "out"])
+
+    def create(
+        self,
+        num: int,
+        model: str,
+        scenario: ScenarioName = "default",
+        overrides: Overrides = None,
+        out: str | os.PathLike[str] | None = None,
+    ) -> list[dict[str, Any]]:
+        if num != 1:
+            raise InputError(f"Make one {model} at a time, each with its own seed or scenario.")
+        study, folder = study_of(scenario, overrides, None), None if out is None else Path(out)
+        eid = f"{model}-{len(self._entities)}"
+        return [self._add(StudyEntity(eid, study, self._step_s, folder))]
 
 
 def _read(

@@ -18,7 +18,7 @@ STATUS = {
     "P_max_discharge[MW]": "max_discharge_mw",
     "P_max_charge[MW]": "max_charge_mw",
 }
-_TRUTH = {"SOC_true": "soc_true", "SOH_true": "soh_true"}
+TRUTH = {"SOC_true": "soc_true", "SOH_true": "soh_true"}
 _OF_A_PCS = {"P[MW]": "power_mw", "Q[MVar]": "reactive_mvar"}
 _OF_A_CLUSTER = {
     "I[A]": "current_a",
@@ -27,14 +27,14 @@ _OF_A_CLUSTER = {
     "SOC": "soc_estimated",
     "SOC_sigma": "soc_sigma",
     "SOH": "soh_estimated",
-} | _TRUTH
+} | TRUTH
 
 
 class StorageEntity(Entity):
     """At each step it gives its state at that time, and its mean power over the coming step."""
 
     MODELS: ClassVar = {
-        "Storage": Attributes(("P_set[MW]",), (*_OF_A_PCS, "status", *STATUS, *_TRUTH, "signals")),
+        "Storage": Attributes(("P_set[MW]",), (*_OF_A_PCS, "status", *STATUS, *TRUTH, "signals")),
         "PCS": Attributes((), _OF_A_PCS),
         "Cluster": Attributes((), _OF_A_CLUSTER),
     }
@@ -55,7 +55,11 @@ class StorageEntity(Entity):
             if model in children
         }
         self.models |= {each: model for model, eids in self._children.items() for each in eids}
-        self.extra_info["initial_data"] = self._own_outputs(self._part.model.signals())
+
+    def extra_info(self, eid: str) -> dict[str, Any]:
+        if eid != self.eid:
+            return {}
+        return {"initial_data": self._own_outputs(self._part.model.signals())}
 
     def advance(self, inputs: Inputs) -> None:
         system, self.outputs = self._part.model, {}
@@ -74,7 +78,7 @@ class StorageEntity(Entity):
         return {
             **dict(zip(_OF_A_PCS, ports["delivered"][0].tolist(), strict=True)),
             **{attribute: status[name] for attribute, name in STATUS.items()},
-            **{attribute: signals[name] for attribute, name in _TRUTH.items()},
+            **{attribute: signals[name] for attribute, name in TRUTH.items()},
             "status": status | {"plant": self._identity},
             "signals": signals,
         }

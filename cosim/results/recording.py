@@ -22,7 +22,8 @@ class Recording:
     def __init__(self, folder: Path, labels: Labels, mark: Mark | None = None) -> None:
         """With a `mark`, it drops what was written after that, and goes on from there."""
         path = folder / "timeseries.csv"
-        self._bytes, self._checksum = (mark["bytes"], mark["checksum"]) if mark else (0, 0)
+        self._bytes: int = mark["bytes"] if mark else 0
+        self._checksum: int = mark["checksum"] if mark else 0
         if mark and _checksum_of(path, self._bytes) != self._checksum:
             raise InputError(f"{path} no longer holds the rows that came before the checkpoint.")
         self._detail = DetailWriter(folder / "detail.nc", labels, mark and mark["entries"])

@@ -46,7 +46,7 @@ class RunFolder:
             self._open(None)
 
     def finish(self, status: str, reason: str, timing: dict[str, float], **more: Any) -> None:
-        """After the last rows. `more` goes into the summary, and so do its `warnings`."""
+        """After the last rows. `more` goes into the summary, with any further remarks."""
         try:
             self.recording.close()
         except OSError as failure:
@@ -62,11 +62,19 @@ class RunFolder:
             "cycles": findings.metrics.cycles(),
             "events": sorted(happened, key=itemgetter("time_s")),
             "warnings": warnings + more.get("warnings", []),
-            "notes": notes,
+            "notes": notes + more.get("notes", []),
             "timing": {"simulated_s": loop.recorded_s} | timing,
         }
         with self._as_run_error():
             write_summary(self.path, self.summary)
+
+    def finish_stepped(self, failure: str, loop_s: float, notes: list[str]) -> None:
+        """For a run that someone else has stepped, and who may stop before its end."""
+        loop, status, reason = self._loop, "complete", ""
+        if not loop.is_done:
+            status = "failed" if failure else "interrupted"
+            reason = failure or f"It was stepped up to {loop.time_of(loop.tick):g} s."
+        self.finish(status, reason, {"setup_s": 0.0, "loop_s": loop_s}, notes=notes)
 
     def cannot_write(self, failure: OSError) -> str:
         if isinstance(failure, WriteError):

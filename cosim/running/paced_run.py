@@ -10,7 +10,7 @@ from cosim.loop.loop import Loop
 from cosim.running.realtime.options import Timing
 from cosim.running.realtime.pacer import Pacer
 from cosim.running.realtime.warm_up import prompt_interpreter, warm_up
-from cosim.scenario.writing import append_event
+from cosim.scenario.writing import append_events
 from cosim.support.backlog import Backlog
 
 if TYPE_CHECKING:
@@ -39,9 +39,9 @@ class PacedRun:
         try:
             self._pacer.wait_for(loop.time_of(loop.tick), self._meanwhile)
         finally:
-            for event in loop.scenario.events[self._kept_events :]:
-                self._kept_events += 1
-                backlog.do(append_event, event, folder)
+            if events := loop.scenario.events[self._kept_events :]:
+                self._kept_events += len(events)
+                backlog.do(append_events, events, folder)
 
     def summary(self) -> dict[str, Any]:
         """How well the time was kept."""

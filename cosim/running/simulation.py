@@ -14,7 +14,6 @@ import numpy as np
 from cosim.control.controller import Observation, observation_of
 from cosim.control.objects import Given
 from cosim.loop.loop import Loop
-from cosim.loop.tick import Stage
 from cosim.results.folder import check_unused, make_in
 from cosim.results.result import Result
 from cosim.results.run_folder import RunFolder
@@ -23,6 +22,7 @@ from cosim.scenario.schema import read_event
 from cosim.support.progress import compile_notice
 from freqreg_base.copying import Copyable, Snapshot
 from freqreg_base.errors import InputError, SimulationError, suggest
+from freqreg_base.kernels import Floats
 
 
 class Simulation(Copyable):
@@ -31,6 +31,11 @@ class Simulation(Copyable):
     The arguments are those of `cosim.run`. It keeps the rows for `result` in memory, unless
     `record` is False. A copy or a pickle goes on by itself, exactly as the original would.
     """
+
+    _failure: str
+    _given_mw: dict[str, Floats]
+    _given_steps: int
+    _main: str  # The first plant that runs.
 
     def __init__(
         self,
@@ -88,13 +93,12 @@ class Simulation(Copyable):
         elif power_mw is not None:
             self._give(power_mw)
         try:
-            self._loop.run_until(self._tick + 1, self._decide)
-            self._tick += 1
-            if self._tick == self._loop.last_tick:  # The last row needs a command too.
-                self._loop.run_ticks(1)
+            self._loop.run_steps(1)
         except BaseException as failure:
             self._failure = str(failure) or "A step was interrupted."
             raise
+        self._tick += 1
+        self._given_steps += power_mw is not None
         return self._observation()
 
     def observations(self) -> dict[str, Observation]:
@@ -104,10 +108,7 @@ class Simulation(Copyable):
 
     def signals(self) -> dict[str, float]:
         """The time series' columns, now. The controller's own are those of the last step."""
-        signals = {"time_s": self.time_s}
-        for names, values in self._loop.recorder.present_signals():
-            signals.update(zip(names, values.tolist(), strict=True))
-        return signals
+        return self._loop.signals()
 
     def add_event(self, event: Mapping[str, Any] | Any) -> None:
         """One more of the scenario's events, as a table or an object. Without `at_s`, it is now."""
@@ -136,14 +137,14 @@ class Simulation(Copyable):
             loop = Loop(scenario, study.objects)
             loop.check_requests()
             loop.recorder.keeps_rows = self._records
-            loop.run_until(0, loop.first_calls[Stage("controller", "decide")])
+            loop.start()
         with suppress(Exception):  # What cannot be copied is built anew for each reset.
             self._start = Snapshot(loop)
         return loop
 
     def _take(self, loop: Loop) -> None:
         self._loop, self._tick, self._failure, self._has_more_events = loop, 0, "", False
-        self._decide = loop.first_calls[Stage("controller", "decide")]
+        self._given_steps = 0
         self._given_mw = {name: each.given_mw for name, each in loop.controllers.items()}
         self._main, self._started_s = next(iter(loop.controllers), ""), time.time()
 
@@ -177,11 +178,10 @@ class Simulation(Copyable):
         loop = self._loop
         folder = RunFolder(path, self._study, loop)
         folder.recording.write(loop.recorder.peek(is_last=True))
-        status, reason = "complete", ""
-        if not loop.is_done:
-            status = "failed" if self._failure else "interrupted"
-            reason = self._failure or f"It was stepped up to {self.time_s:g} s."
-        folder.finish(status, reason, {"setup_s": 0.0, "loop_s": time.time() - self._started_s})
+        given = f"The user's code gave a command in {self._given_steps:,} of {self._tick:,} steps."
+        folder.finish_stepped(
+            self._failure, time.time() - self._started_s, [given] * bool(self._given_steps)
+        )
         result = Result(path)
         result.controller = loop.controllers[self._main].controller if self._main else None
         return result

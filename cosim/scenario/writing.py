@@ -4,7 +4,7 @@ import inspect
 import os
 import shutil
 import tomllib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -55,11 +55,11 @@ def write_resolved(
     return copies
 
 
-def append_event(event: BaseModel, folder: Path) -> None:
+def append_events(events: Sequence[BaseModel], folder: Path) -> None:
     """To a run's `scenario.toml`, which is replaced in one move."""
     path = folder / "scenario.toml"
     table = tomllib.loads(path.read_text(encoding="utf-8"))
-    table["events"].append(event.model_dump(exclude_none=True))
+    table["events"] += [event.model_dump(exclude_none=True) for event in events]
     write_whole_text(path, tomli_w.dumps(table))
 
 

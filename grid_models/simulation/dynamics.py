@@ -124,7 +124,8 @@ def find_rates(model: GridModel, time_s: float, state: StateVector, rate: StateV
         connect_windings(machine, state.machines[number], nodes[machine.node])
     for number in range(len(model.farms)):
         farm = model.farms[number]
-        farm.wind_m_s = value_at(Signal(ahead.wind_time_s, ahead.wind_m_s[number]), time_s)
+        wind_m_s = value_at(Signal(ahead.wind_time_s, ahead.wind_m_s[number]), time_s)
+        farm.wind_m_s = max(wind_m_s + farm.steered_m_s + farm.steered_m_s2 * time_s, 0.0)
         farm.running_pu = farm.rating_pu * running_share(farm, farm.wind_m_s)
         active_pu = farm.running_pu * state.farms[number].power
         nodes[farm.node].power_load -= complex(active_pu, farm.rating_pu * farm.reactive_pu)

@@ -89,6 +89,7 @@ class PhasorGrid(Grid):
             do_due_events=happenings.do_due_events,
             react_to=happenings.react_to,
         )
+        self.steer_wind = system.steer_wind
         self._connect(step_grid.bind(stepper), self._find_outputs())
 
     def add_event(self, event: Event, key: str = "event") -> None:

@@ -27,7 +27,7 @@ from grid_models.simulation.dynamics import (
 )
 from grid_models.simulation.grid import MAIN_PLANT, Connection
 from grid_models.simulation.parameters import PhasorGridParameters
-from grid_models.wind.farm import farm_key
+from grid_models.wind.farm import TurbulentSpeed, farm_key
 from grid_models.wind.speed import Gust, Winds
 from grid_models.wind.turbine import CONVERTER_TIME_S, FARM, running_share, start_turbine
 
@@ -93,6 +93,16 @@ class System:
 
     def log(self, sentence: str) -> None:
         self._log(round(self.time_s, 6), sentence)
+
+    def steer_wind(self, farm: str, mean_m_s: float, by_s: float) -> None:
+        """Take a synthetic wind's mean along a line to this value. Steer it again at `by_s`."""
+        farms, now_s = self.farms, self.time_s
+        record, speed = self.model.farms[[*farms].index(farm)], farms[farm].speed
+        assert isinstance(speed, TurbulentSpeed)
+        now_m_s = record.steered_m_s + record.steered_m_s2 * now_s
+        then_m_s = farms[farm].speed_factor * (mean_m_s - speed.mean_m_s)
+        record.steered_m_s2 = (then_m_s - now_m_s) / (by_s - now_s)
+        record.steered_m_s = now_m_s - record.steered_m_s2 * now_s
 
     def reach(self, end_s: float) -> None:
         """Make wind and load known up to this time, which lies beyond `horizon_s`."""

@@ -41,6 +41,8 @@ FARM = mixed_record_type(
     "boost_pu",
     "boost_end_s",
     "release_s",
+    "steered_m_s",  # Added to the wind; referred to time zero while it ramps.
+    "steered_m_s2",
     "wind_m_s",
     "running_pu",
     integers=("node",),

@@ -134,6 +134,11 @@ class Plant(Copyable):
         }
         return {name: array.reshape(self.parameters.layout) for name, array in values.items()}
 
+    def set_air_c(self, mean_c: float) -> None:
+        """The gradients stay. Each cluster feels it from its last refresh on."""
+        air_c = self.model.bank.traits.air_c
+        air_c += mean_c - air_c.mean()
+
     def switch(self, online: Floats) -> None:
         """By PCS and cluster, 1 or 0."""
         switch_converters(self.model.converters, self.parameters.converters, online)

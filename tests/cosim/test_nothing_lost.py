@@ -185,19 +185,18 @@ def test_a_disk_without_room_for_the_last_summary(monkeypatch):
 
 
 def test_a_disk_that_is_full_for_a_moment(monkeypatch):
-    class Hiccups(io.TextIOWrapper):
-        def write(self, text):
-            if len(text) > 10_000 and "once" not in vars(self):
-                self.once = super().write(text[:5000])
+    class Hiccups(io.BufferedWriter):
+        def write(self, content):
+            if len(content) > 10_000 and "once" not in vars(self):
+                self.once = super().write(content[:5000])
                 raise OSError(errno.ENOSPC, "No space left on device")
-            return super().write(text)
+            return super().write(content)
 
     def opened(path, *arguments, real=Path.open, **keys):
-        is_rows = path.name == "timeseries.csv" and arguments[0] == "w"
-        return Hiccups(real(path, "wb"), **keys) if is_rows else real(path, *arguments, **keys)
+        is_rows = path.name == "timeseries.csv" and arguments[0] == "wb"
+        return Hiccups(io.FileIO(path, "w")) if is_rows else real(path, *arguments, **keys)
 
     monkeypatch.setattr(Path, "open", opened)
-    monkeypatch.setattr("cosim.results.recording._FLUSH_WALL_S", 1e9)
     with pytest.raises(cosim.RunError, match="No space") as failure:
         cosim.run("wscc9", {"duration_s": 300, "record_step_s": 0.2}, out="out")
     assert np.diff(failure.value.result.timeseries.time_s) == pytest.approx(0.2)
@@ -217,9 +216,9 @@ def test_details_are_whole_wherever_their_writing_stops(monkeypatch):
     monkeypatch.setattr(journal, "_apply", write_one_by_one)
     for first, end in ((0, 3), (3, 70)):
         for time_s in range(first, end):
-            values = np.full(3, float(time_s))
-            of_cells = {"a_v": np.full((1, 1, 2), float(time_s))}
-            writer.add(time_s, {"pcs": {"a_v": values, "b_v": -values}, "cell": of_cells})
+            values = np.full((1, 3), float(time_s))
+            of_cells = {"a_v": np.full((1, 1, 1, 2), float(time_s))}
+            writer.add(values[:, 0], {"pcs": {"a_v": values, "b_v": -values}, "cell": of_cells})
         writer.flush()
     lengths = set()
     for copy in [*copies, "out"]:
@@ -234,7 +233,7 @@ def test_details_are_whole_wherever_their_writing_stops(monkeypatch):
 
 def test_a_full_disk_leaves_the_details_as_they_were(monkeypatch):
     writer, path = DetailWriter(Path("detail.nc"), {}), Path("detail.nc")
-    writer.add(0, {"pcs": {"a_v": np.ones(3)}})
+    writer.add(np.zeros(1), {"pcs": {"a_v": np.ones((1, 3))}})
     writer.flush()
     before, apply = path.read_bytes(), journal._apply
 
@@ -242,8 +241,7 @@ def test_a_full_disk_leaves_the_details_as_they_were(monkeypatch):
         apply(file, patches[: len(patches) // 2])
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    for time_s in range(1, 200):
-        writer.add(time_s, {"pcs": {"a_v": np.ones(3)}})
+    writer.add(np.arange(1.0, 200), {"pcs": {"a_v": np.ones((199, 3))}})
     with monkeypatch.context() as patched:
         patched.setattr(journal, "_apply", run_out_of_room)
         with pytest.raises(OSError, match="No space"):

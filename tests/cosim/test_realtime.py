@@ -3,6 +3,7 @@
 import gc
 import subprocess
 import sys
+from contextlib import closing
 
 import pytest
 from commands import printed_by
@@ -82,13 +83,14 @@ def test_a_run_that_cannot_keep_up_says_so():
 
 
 LOADS_LATE = """
-import sys, numba, cosim
+import sys, cosim
+from freqreg_base.kernels import Kernel
 
 def loaded():
     return sum(
-        len(value.signatures)
-        for name, module in [*sys.modules.items()] if "_models" in name
-        for value in vars(module).values() if isinstance(value, numba.core.dispatcher.Dispatcher)
+        len(value.dispatcher.signatures)
+        for name, module in [*sys.modules.items()] if "_models" in name or "cosim" in name
+        for value in vars(module).values() if isinstance(value, Kernel)
     )
 
 class Watching(cosim.Controller):
@@ -98,8 +100,8 @@ class Watching(cosim.Controller):
 
 faults = [dict(kind=each, at_s=3, cluster=1) for each in ("weak_cell", "cluster_trip")]
 grid = dict(kind="replay", frequency="nominal")
-overrides = dict(duration_s=70, step_s=1, events=faults, grid=grid)
-result = cosim.run("default", overrides, controller=Watching, realtime=100)
+overrides = dict(duration_s=210, step_s=0.1, events=faults, grid=grid)
+result = cosim.run("default", overrides, controller=Watching, realtime=1000)
 print(*result.timeseries.controller_kernels)
 """
 
@@ -120,7 +122,7 @@ def test_a_failure_in_the_backlog_ends_it_and_reaches_the_caller():
     done = []
 
     def work():
-        with Backlog() as backlog:
+        with closing(Backlog(10)) as backlog:
             for job in (done.append, lambda _: 1 / 0, done.append):
                 backlog.do(job, "row")
 

@@ -29,7 +29,7 @@ class Service(Law):
     """A response within a reserve, on a baseline that keeps the energy for its endurance."""
 
     ENDURANCE_S: ClassVar[float] = 900.0
-    SIGNALS = ("response_mw", "baseline_mw")
+    SIGNALS: ClassVar[tuple[str, ...]] = ("response_mw", "baseline_mw")
 
     reserve_mw: float | None = Field(
         None,
