@@ -88,6 +88,8 @@ class StudyEntity(Entity):
             log_event(event["time_s"], event["what"])
         self._logged = len(loop.events)
         self._give_outputs(steps * loop.scenario.step_s)
+        if loop.is_done:  # At the world's end, mosaik gives a process no time to write.
+            self.close()
 
     def close(self) -> None:
         with closing(self._loop) as loop:

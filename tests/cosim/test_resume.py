@@ -34,7 +34,10 @@ SCENARIO = """
 duration_s = 3000
 step_s = 0.5
 record_step_s = 3.5
-events = [{kind = "link_delay", at_s = 100, delay_s = 1.3}, {kind = "pcs_trip", at_s = 2700, pcs = 1}]
+events = [
+    {kind = "link_delay", at_s = 100, delay_s = 1.3},
+    {kind = "pcs_trip", at_s = 2700, pcs = 1},
+]
 grid = {kind = "replay", frequency = "f.csv", measurement.noise_hz = 0.001}
 storage = {packs_per_cluster = 1, clusters_per_pcs = 2, watch.all_cells_step_s = 400}
 controller.kind = "dying.py:Dying"

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from worlds import open_world, source
+from worlds import open_world
 
 import cosim
 from freqreg_base.errors import SimulationError
@@ -12,22 +12,26 @@ STUDY = {"Study": {"python": "cosim:StudySimulator"}}
 APART = {"Study": {"cmd": '"%(python)s" -P -m cosim simulator study %(addr)s', "posix": True}}
 
 
-def couple(scenario, overrides, inputs, until=4, simulators=STUDY, step_s=15):
-    """`inputs` are functions of the world's time, by child and attribute. Gives what the plant told."""
-    with open_world(simulators, time_resolution=step_s) as world:
+TOLD = ("P[MW]", "E_discharged[MWh]", "E_charged[MWh]", "SOC_true")
+
+
+def couple(scenario, overrides, inputs, simulators=STUDY, step_s=15):
+    """Four steps, in a closed loop. `inputs` are functions of the step, by child and attribute."""
+    with open_world(
+        simulators | {"Market": {"python": "worlds:Market"}}, time_resolution=step_s
+    ) as world:
         study = world.start("Study").Study(scenario=scenario, overrides=overrides, out="out")
-        entities = {"": study} | {
-            each.eid.removeprefix("Study-0-"): each for each in study.children
+        entities = {each.eid.removeprefix("Study-0-"): each for each in study.children} | {
+            "": study
         }
-        for (child, attribute), function in inputs.items():
-            world.connect(source(world, function), entities[child], ("value", attribute))
-        output = world.start("Output")
-        plant, log = entities["Plant-storage"], output.Dict()
-        told = ("P[MW]", "E_discharged[MWh]", "E_charged[MWh]", "SOC_true")
-        world.connect(plant, log, *told, time_shifted=True, **plant.extra_info)
-        world.run(until=until, print_progress=False)
-        rows = output.get_dict(log.eid).values()
-    return {name: [value for row in rows for value in row[name].values()] for name in told}
+        plant, told = entities["Plant-storage"], {name: [] for name in TOLD}
+        sent = {attribute: function for (_, attribute), function in inputs.items()}
+        market = world.start("Market", sent=sent, told=told).Market()
+        for child, attribute in inputs:
+            world.connect(market, entities[child], attribute)
+        world.connect(plant, market, *TOLD, time_shifted=True, **plant.extra_info)
+        world.run(until=4, print_progress=False)
+    return told
 
 
 @pytest.mark.parametrize("simulators", [STUDY, APART], ids=["in this process", "apart"])

@@ -4,6 +4,7 @@ import asyncio
 from contextlib import contextmanager
 
 import mosaik
+import mosaik_api_v3
 import pandas as pd
 
 OURS = ("Grid", "Controller", "Storage")
@@ -33,6 +34,30 @@ async def _cancel_runners():
     for task in tasks:
         task.cancel()
     await asyncio.gather(*tasks, return_exceptions=True)
+
+
+class Market(mosaik_api_v3.Simulator):
+    """It sends the values of its functions, and adds what it is told to its lists."""
+
+    def __init__(self):
+        super().__init__({"type": "time-based", "models": {}})
+
+    def init(self, _sid, time_resolution, sent, told):  # noqa: ARG002
+        self.sent, self.told = sent, told
+        self.meta["models"]["Market"] = {"public": True, "params": [], "attrs": [*sent, *told]}
+        return self.meta
+
+    def create(self, _num, model):
+        return [{"eid": model, "type": model}]
+
+    def step(self, time, inputs, max_advance):  # noqa: ARG002
+        self.time = time
+        for name, values in inputs["Market"].items():
+            self.told[name] += values.values()
+        return time + 1
+
+    def get_data(self, _outputs):
+        return {"Market": {name: function(self.time) for name, function in self.sent.items()}}
 
 
 def source(world, function, step_size=1):
