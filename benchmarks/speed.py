@@ -13,28 +13,31 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).parents[1] / "tests/helpers"))  # The peers that tests use too.
 
-from speed_lines import cells, commands, filters, grid, loop, reading
+from speed_lines import cells, commands, filters, grid, loop, reading, release
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help="Default: all.")
     parser.add_argument("--day", type=Path, help="A day's frequency file. Default: a made-up one.")
+    parser.add_argument("--year", type=Path, help="A leap year's frequency files, as a pattern.")
     arguments = parser.parse_args()
     parts = {
+        "release": partial(release.beside_the_release, arguments.day),
         "loop": loop.beside_an_empty_world,
+        "step": loop.stepped_from_python,
         "command": commands.default_study,
         "cells": cells.cell_step,
         "filters": filters.bank_step,
         "every-cell": commands.every_cell,
         "grid": grid.nine_bus,
-        "replay": partial(commands.replayed_day, arguments.day),
         "help": commands.help_page,
         "118-bus": grid.large_network,
         "scaling": commands.scaling,
         "day": commands.simulated_day,
         "sweep": commands.sweep,
         "reading": reading.million_rows,
+        "year": partial(commands.year, arguments.year),
     }
     if unknown := set(arguments.parts) - parts.keys():
         parser.error(f"there is no part {unknown.pop()}. There are: {', '.join(parts)}.")

@@ -1,6 +1,7 @@
 """Whole commands, each in a new process: imports, set-up, loop and report."""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -22,6 +23,7 @@ from speed_lines.line import Line, agree
 
 REPEATS = 3
 DAY_S = 86_400
+DIRECT = {"engine": "direct"}
 EVERY_CELL = {"estimator.level": "cell"}
 
 
@@ -35,12 +37,14 @@ class Run(NamedTuple):
         return self.summary["duration_s"] / self.wall_s
 
 
-def freqreg(*arguments: str) -> tuple[float, float]:
+def freqreg(*arguments: str, **environment: str) -> tuple[float, float]:
     """The wall time in s, and the peak memory in MB, with what its child processes add."""
     with tempfile.TemporaryFile() as messages:
         started_s, peak_bytes = time.perf_counter(), 0
-        command = [sys.executable, "-m", "cosim", *arguments]
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=messages)
+        command = [sys.executable, "-P", "-m", "cosim", *arguments]
+        process = subprocess.Popen(
+            command, stdout=subprocess.DEVNULL, stderr=messages, env=os.environ | environment
+        )
         while process.poll() is None:
             with suppress(psutil.Error):
                 watched = psutil.Process(process.pid)
@@ -55,9 +59,9 @@ def freqreg(*arguments: str) -> tuple[float, float]:
     return wall_s, peak_bytes / 1e6
 
 
-def run_into(folder: Path, settings: dict[str, Any], *flags: str) -> Run:
+def run_into(folder: Path, settings: dict[str, Any], *flags: str, **environment: str) -> Run:
     sets = [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
-    measured = freqreg("run", *sets, *flags, "--out", str(folder))
+    measured = freqreg("run", *sets, *flags, "--out", str(folder), **environment)
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
     if summary["status"] != "complete":
         sys.exit(f"{settings}: {summary['reason']}")
@@ -94,13 +98,25 @@ def every_cell() -> Iterator[Line]:
     yield beside_real_time("The same, with an IMM-UKF on every cell", run(EVERY_CELL, REPEATS), 50)
 
 
-def replayed_day(file: Path | None) -> Iterator[Line]:
-    with tempfile.TemporaryDirectory() as name:
-        work = f"A {'measured' if file else 'made-up'} day in replay, 1 s step, FCR"
-        file = file or made_up_day(Path(name, "day.csv"))
-        grid = f'{{kind = "replay", frequency = {json.dumps(str(file.resolve()))}}}'
-        keys = {"grid": grid, "controller.kind": "fcr", "step_s": 1, "duration_s": DAY_S}
-        yield beside_real_time(work, run(keys), 1500)
+def day_of_fcr(file: Path | None, folder: Path) -> tuple[str, dict[str, Any]]:
+    """What to call it, and its keys."""
+    work = f"A {'measured' if file else 'made-up'} day of FCR at 1 s"
+    return work, _fcr_on(file or made_up_day(folder / "day.csv"), DAY_S)
+
+
+def _fcr_on(files: Path, duration_s: float) -> dict[str, Any]:
+    grid = f'{{kind = "replay", frequency = {json.dumps(str(files.resolve()))}}}'
+    return {"grid": grid, "controller.kind": "fcr", "step_s": 1, "duration_s": duration_s}
+
+
+def year(files: Path | None) -> Iterator[Line]:
+    """Only on request, since it takes longer than all the rest."""
+    if files:
+        keys = _fcr_on(files, 366 * DAY_S) | DIRECT | {"record_step_s": 60, "detail_step_s": 3600}
+        with tempfile.TemporaryDirectory() as name:
+            done = run_into(Path(name), keys)
+        work = f"A measured leap year of FCR at 1 s, 30,360 cells, in {done.wall_s / 60:.0f} min"
+        yield Line(work, f"{done.peak_mb:.0f} MB", "", "", "600", done.peak_mb < 600)
 
 
 def made_up_day(path: Path) -> Path:
@@ -138,9 +154,9 @@ def scaling() -> Iterator[Line]:
 
 
 def simulated_day() -> Iterator[Line]:
-    usual = run({})
+    usual = run(DIRECT)
     with tempfile.TemporaryDirectory() as name:
-        day = run_into(Path(name), {"duration_s": DAY_S})
+        day = run_into(Path(name), DIRECT | {"duration_s": DAY_S})
         report_mb = Path(name, "report.html").stat().st_size / 1e6
         gap_hz = abs(lowest_drawn_hz(Path(name)) - day.summary["metrics"]["nadir_hz"])
     agree("The day's lowest frequency, drawn and recorded (Hz)", gap_hz, 0.002)

@@ -59,3 +59,27 @@ def beside_an_empty_world() -> Iterator[Line]:
         "1.6",
         ours_s <= 1.6 * empty_s,
     )
+
+
+def stepped_from_python() -> Iterator[Line]:
+    simulation, rounds_s = cosim.Simulation("default"), []
+
+    def step_to_the_end() -> None:
+        while not simulation.done:
+            simulation.step()
+
+    for _ in range(2 * REPEATS + 1):
+        summary = cosim.run("default", {"engine": "direct"}).summary
+        ticks = summary["duration_s"] / summary["step_s"]
+        direct_s = summary["timing"]["loop_s"] / ticks
+        rounds_s.append((seconds(step_to_the_end) / ticks, direct_s, seconds(simulation.reset)))
+    step_s, direct_s, reset_s = map(median, zip(*rounds_s, strict=True))
+    yield Line(
+        "`Simulation.step` from Python, default study",
+        f"{1e6 * step_s:.0f} µs",
+        f"The direct engine's tick, {1e6 * direct_s:.0f} µs",
+        f"{1e6 * (step_s - direct_s):.0f} µs more",
+        "20",
+        step_s - direct_s <= 20e-6,
+    )
+    yield Line("`Simulation.reset`", f"{1e3 * reset_s:.1f} ms", "", "", "10", reset_s <= 0.01)
