@@ -43,10 +43,10 @@ def read_log(
     table = read_table(Request(path, options.specs(temperature_c is None), options, COMMAND_LINE))
     time_s, on_time = seconds_of(table, _LONGEST_UNSTATED_STEP_S)
     values = _values(table)
-    values["voltage"] = checked_volts(table, values["voltage"])
     celsius, on_temperature = _temperatures(table, values, temperature_c)
     current_a, on_sign = give_a_sign(table, values) or (values["current"], "")
     log = CellLog(path.name, time_s, current_a, values["voltage"], celsius, values.get("soc"))
+    log = replace(log, voltage_v=checked_volts(table, log, values))
     order = _in_time_order(table, time_s)
     log = replace(log, current_a=log.current_a * current_factor(table, log, values))
     log, values = log[order], {name: column[order] for name, column in values.items()}

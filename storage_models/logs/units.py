@@ -16,6 +16,7 @@ from storage_models.logs.log import CellLog
 
 _CELL_V = (0.5, 5.0)
 _HIGHEST_STRING_V, _LOWEST_USUAL_V, _HIGHEST_USUAL_A = 1500.0, 0.02, 1000.0
+_HIGHEST_PROVEN_V = 2500.0  # Strings of 2,000 V exist, but a lead cell in mV reads the same.
 _THOUSANDS = (1e-6, 1e-3, 1.0, 1e3, 1e6)
 _TIME_SLIPS = (60.0, 3600.0, 86_400.0, 1 / 60, 1 / 3600)
 _WITHIN_FACTOR, _LEAST_STEPS = 1.4, 3
@@ -34,9 +35,10 @@ class _Witness(NamedTuple):
         return next((each for each in factors if is_near(self.ratio, each, _WITHIN_FACTOR)), None)
 
 
-def checked_volts(table: Table, voltage_v: Floats) -> Floats:
+def checked_volts(table: Table, log: CellLog, values: dict[str, Floats]) -> Floats:
     """A voltage that nothing can have is corrected, and one that is unlikely is told."""
     choice, remedy = table.choices["voltage"], table.request.remedy("voltage_unit")
+    voltage_v = log.voltage_v
     if not choice.unit:
         too_high = voltage_v > columns.VOLTAGE.highest
         table.refuse("voltage", too_high, f"has no unit. For 'mV' or 'V', {remedy}")
@@ -45,7 +47,15 @@ def checked_volts(table: Table, voltage_v: Floats) -> Floats:
     other = volt if choice.unit == millivolt else millivolt
     usual_v, factor = abs(float(np.nanmedian(voltage_v))), other.factor / choice.unit.factor
     evidence = f"no cell has {usual_v:.4g} V"
-    if _is_one_cell(voltage_v * factor) if other == volt else usual_v > _HIGHEST_STRING_V:
+    if other == volt:
+        is_wrong = _is_one_cell(voltage_v * factor)
+    elif _HIGHEST_STRING_V < usual_v <= _HIGHEST_PROVEN_V:
+        is_wrong = not _is_given(table, "voltage") and not any(
+            each.needs_voltage and each.among((1.0,)) for each in _witnesses(table, log, values)
+        )
+    else:
+        is_wrong = usual_v > _HIGHEST_STRING_V
+    if is_wrong:
         overrule_unit(table, "voltage", other, evidence)
         return voltage_v * factor
     if usual_v < _LOWEST_USUAL_V if other == volt else usual_v > columns.VOLTAGE.highest:

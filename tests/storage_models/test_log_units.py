@@ -77,6 +77,21 @@ def test_a_doubtful_unit_is_refused(columns, options, message):
         read(columns, **options)
 
 
+@pytest.mark.parametrize(
+    ("others", "options", "factor"),
+    [
+        ({"P (kW)": AMPS * VOLTS / 2}, {}, 500),
+        ({"Energy (Wh)": ENERGY["Energy (mWh)"] / 2}, {}, 500),
+        ({}, {"voltage_unit": "V"}, 500),
+        ({"P (W)": AMPS * VOLTS / 2}, {}, 0.5),
+    ],
+)
+def test_a_string_above_1500_volts_is_told_from_a_cell_in_millivolts(others, options, factor):
+    assert 1500 < np.median(500 * VOLTS) < 2100
+    log = read(TIME | CURRENT | {"U (V)": 500 * VOLTS} | others, **options)
+    assert log.voltage_v == pytest.approx(factor * VOLTS)
+
+
 @pytest.mark.parametrize("marker", [-9999, 9.9e37, "OVER", "#VALUE!"])
 @pytest.mark.parametrize("column", ["current", "voltage"])
 def test_a_marker_is_no_value(column, marker):
