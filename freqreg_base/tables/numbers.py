@@ -13,7 +13,7 @@ from freqreg_base.tables.table import Cells, Flags, Table, is_text, matching
 
 MISSING = r"|-+|nan|na|n/a|n\.a\.|#n/a|#nv|null|none"
 _WORD_OR_ERROR = r"\PN*|.*#.*"  # As INVA, #DIV/0! and -1.#IND.
-_NO_VALUE_CODES = (999, 999.9, 999.99, 9999, 99_999)
+_NO_VALUE_CODES = (999, 999.9, 999.99, 9999, 99_999, 32_767, 32_768, 65_535)  # Or 16 bits, full.
 _FAR_FACTOR, _RARE_SHARE, _SAMPLE_ROWS = 2, 0.1, 1000
 _OVERLOAD = 1e30  # Instruments write 9.9e37.
 _SPACES = " '’\u00a0\u202f"

@@ -92,7 +92,7 @@ def test_a_string_above_1500_volts_is_told_from_a_cell_in_millivolts(others, opt
     assert log.voltage_v == pytest.approx(factor * VOLTS)
 
 
-@pytest.mark.parametrize("marker", [-9999, 9.9e37, "OVER", "#VALUE!"])
+@pytest.mark.parametrize("marker", [-9999, 65_535, -32_768, 9.9e37, "OVER", "#VALUE!"])
 @pytest.mark.parametrize("column", ["current", "voltage"])
 def test_a_marker_is_no_value(column, marker):
     columns = TIME | {"current": [*AMPS], "voltage": [*VOLTS]}
