@@ -28,6 +28,7 @@ from grid_models.wind.turbine import CONVERTER_TIME_S, FARM, running_share, star
 # Wind and load are made this far ahead, so that their memory does not grow with the duration.
 _WINDOW_S = 600.0
 _ANSWERING_FARM_STEP_S = 0.01
+_SHORTEST_STEP_S = 1e-6
 
 # Takes the time and a sentence.
 Log = Callable[[float, str], None]
@@ -171,7 +172,7 @@ class System:
         frame["reactive_damping"] = parameters.load.reactive_damping
         frame["inner_step_s"] = min(
             parameters.inner_step_s,
-            *(unit.machine.fastest_time_s(nominal_hz) for unit in self.units),
+            *(_step_for(unit, nominal_hz) for unit in self.units),
             *(
                 _ANSWERING_FARM_STEP_S
                 if farm.droop.enabled or farm.synthetic_inertia.kind != "none"
@@ -180,6 +181,15 @@ class System:
             ),
         )
         return frame
+
+
+def _step_for(unit: Unit, nominal_hz: float) -> float:
+    if (step_s := unit.machine.fastest_time_s(nominal_hz)) < _SHORTEST_STEP_S:
+        raise InputError(
+            f"grid.machines.{unit.name} needs inner steps of {step_s:.2g} s; the limit is "
+            f"{_SHORTEST_STEP_S:g} s. Check the times, gains and droops of its governor and model."
+        )
+    return step_s
 
 
 def plant_key(name: str) -> str:

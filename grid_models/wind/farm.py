@@ -145,7 +145,7 @@ class WindFarm(Parameters):
     def rated_m_s(self) -> float:
         area_m2 = math.pi * self.rotor_diameter_m**2 / 4
         mw_at_1_m_s = 0.5e-6 * _AIR_DENSITY_KG_M3 * area_m2 * self.power_coefficient
-        return math.cbrt(self.turbine_rating_mw / mw_at_1_m_s)
+        return math.cbrt(self.turbine_rating_mw / mw_at_1_m_s) if mw_at_1_m_s else math.inf
 
 
 def farm_key(name: str) -> str:

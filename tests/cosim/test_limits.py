@@ -111,6 +111,18 @@ def test_a_number_that_is_too_large_is_named():
         cosim.run("default", {"storage.watch.all_cells_step_s": 1e308})
 
 
+@pytest.mark.parametrize(
+    ("key", "message"),
+    [
+        ("grid.machines.g2.governor.temporary_droop", "g2 needs inner steps.*limit is 1e-06 s"),
+        ("grid.wind.rotor_diameter_m", "Check its diameter"),
+    ],
+)
+def test_a_number_that_is_too_small_is_refused(key, message):
+    with pytest.raises(cosim.InputError, match=message):
+        cosim.run("default", {key: 1e-300})
+
+
 def test_a_scenario_file():
     with Path("huge.toml").open("wb") as file:
         file.truncate(21_000_000)
