@@ -28,7 +28,7 @@ class RollingMean:
 
     def step(self, value: float, step_s: float, span_s: float) -> float:
         """The mean over the span that ends now. `value` then holds for `step_s`."""
-        stretches = self._stretches
+        stretches, span_s = self._stretches, max(span_s, step_s)  # Less holds the same value.
         while (excess_s := self._duration_s - span_s) > TIME_TOLERANCE_S:
             dropped_s = min(excess_s, stretches[0][0])
             self._duration_s -= dropped_s

@@ -142,10 +142,17 @@ def test_fcr_d_short_of_energy_does_not_work_against_the_frequency(side):
     assert series.storage_mw.loc[710:].to_numpy() == pytest.approx(-side * 2, rel=0.01)
 
 
+@pytest.mark.parametrize("ramp_s", [1.0, 1e-9, 1e-300])
+def test_a_nordic_baseline_without_a_ramp_switches_in_one_step(ramp_s):
+    points = [(0, 0), (10, 0), (11, -0.15), (20, -0.15)]
+    series = replay("fcr_d", points, 1, 0.2, recovery_ramp_s=ramp_s, feedback="ideal")
+    assert series.share[[9, 19]].tolist() == pytest.approx([-0.2, 0.125], abs=0.002)
+
+
 def test_the_operators_test_of_energy_management_in_fcr_n():
     """Their example plant, through their sequence. Each stage is as long as this plant needs."""
-    levels = [(50, 2), (50.09, 28), (50.11, 6), (50.09, 2.5), (50.11, 12), (50.09, 10)]
-    levels += [(49.91, 110), (49.89, 5), (49.91, 2.5), (49.89, 10), (49.91, 10), (50, 120)]
+    levels = [(50, 2), (50.09, 28), (50.11, 6), (50.09, 2.5), (50.11, 20), (50.09, 10)]
+    levels += [(49.91, 110), (49.89, 5), (49.91, 2.5), (49.89, 10), (49.91, 10), (50, 200)]
     plant = sized(1.34, 2.0)
     series = replay("fcr_n", steps(*levels), 5, 0.625, plant, reserve_mw=1.0)
     baseline, seen_soc = series.controller_baseline_mw, series.soc_estimated.shift()
