@@ -60,8 +60,8 @@ def test_our_storage_on_a_pandapower_bus():
 
 
 def test_our_controller_and_storage_fed_by_mosaik_csv():
-    # Half of FCR's 16 MW at 105 mHz, and all of it at 200.
-    assert [*table_of("csv_frequency.py").storage_mw[[2, 5, 8]]] == [0, 8, -16]
+    # FCR gives its 16 MW in proportion, up to 200 mHz: first at 105 mHz.
+    assert [*table_of("csv_frequency.py").storage_mw[[2, 5, 8]]] == [0, 8.4, -16]
 
 
 def test_our_grid_with_a_foreign_load():

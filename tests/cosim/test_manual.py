@@ -57,10 +57,7 @@ def test_commands_in_short(command):
         rows, summary = result.timeseries, result.summary
         assert summary["status"] == "complete"
         assert summary["name"] == (re.match(r"\w+ ?(\w*)", command)[1] or "default")
-        assert (rows.time_s.iloc[-1], len(rows) - 1) == (
-            1,
-            1 / settings_of(result)["record_step_s"],
-        )
+        assert (rows.time_s.iloc[-1], len(rows) - 1) == (1, 1 / summary["step_s"])
         assert rows.frequency_hz.between(49.9, 50.1).all()
         assert ("realtime" in summary) == ("--realtime" in command or "--live" in command)
 

@@ -127,7 +127,10 @@ def test_a_measured_day_under_fcr(shared_file):
     result = cosim.run("default", overrides)
     above_hz = pd.read_csv(path).frequency_hz - 50
     expected_mwh = result.controller.reserve_mw * above_hz[above_hz > 0.0095].sum() / 0.2 / 3600
-    assert result.summary["metrics"]["energy_charged_mwh"] == pytest.approx(expected_mwh, rel=0.03)
+    taken_mwh = -result.timeseries.controller_response_mw.clip(upper=0).sum() * 10 / 3600
+    assert taken_mwh == pytest.approx(expected_mwh, rel=0.03)
+    # The baseline keeps the SOC down, and so takes a little off that.
+    assert 0.85 * taken_mwh < result.summary["metrics"]["energy_charged_mwh"] < taken_mwh
     assert "Time (h)" in (result.report().parent / "figures/soc.svg").read_text(encoding="utf-8")
 
 
