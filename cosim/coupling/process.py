@@ -60,7 +60,10 @@ async def _answer(simulator: Any, connection: socket.socket) -> None:
 
     for name in ("step", "get_data"):
         setattr(simulator, name, _fatal(getattr(simulator, name)))
-    channel = Channel(*await asyncio.open_connection(sock=connection))
+    reader, writer = await asyncio.open_connection(sock=connection)
+    # A relay that dies over an unread answer resets the line, and mosaik heeds only a plain end.
+    vars(reader)["set_exception"] = lambda _: reader.feed_eof()
+    channel = Channel(reader, writer)
     try:
         await run_simulator(channel, simulator, api_compliant=True)
     except _StepError as failure:

@@ -62,6 +62,7 @@ print("Returned as if done")
 
 
 RELAY = "multiprocessing.active_children()[0]"
+DIES_UNHEARD = f"os.kill({RELAY}.pid, signal.SIGSTOP) or threading.Timer(1, {RELAY}.kill).start()"
 
 
 @pytest.mark.parametrize(
@@ -72,6 +73,12 @@ RELAY = "multiprocessing.active_children()[0]"
         ("0", 0.001, "the controller simulator has died"),
         ("0", 3, "the controller simulator has died"),
         (f"{RELAY}.kill() or 0", False, "relay process of the controller simulator has died"),
+        pytest.param(
+            f"{DIES_UNHEARD} or 0",
+            False,
+            "relay process of the controller simulator has died",
+            marks=pytest.mark.skipif(sys.platform == "win32", reason="it stops a process"),
+        ),
         ("0", 0.001, "relay process of the controller simulator has died"),
         ("0", 3, "relay process of the controller simulator has died"),
     ],
@@ -81,6 +88,7 @@ RELAY = "multiprocessing.active_children()[0]"
         "is killed",
         "is killed long before its next step",
         "loses its relay in a step",
+        "loses its relay with an answer unread",
         "loses its relay",
         "loses its relay long before its next step",
     ],
@@ -88,7 +96,7 @@ RELAY = "multiprocessing.active_children()[0]"
 def test_a_simulator_that_dies_fails_the_run(at_3_s, killed, message):
     victim = f"{RELAY}.pid" if "relay" in message else "os.getpid()"
     controller = f"""
-        import multiprocessing, os, pathlib, cosim
+        import multiprocessing, os, pathlib, signal, threading, cosim
         pathlib.Path("pid").write_text(str({victim}))
         class C(cosim.Controller):
             def step(self, obs):
