@@ -15,6 +15,7 @@ import cosim
 from cosim.comparison.variants import settings_of
 from cosim.scenario.reading import parse_value
 from freqreg_base.tables.options import SignalOptions
+from freqreg_base.text_files import read_toml
 from storage_models.logs.columns import LogOptions
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
@@ -57,7 +58,8 @@ def test_commands_in_short(command):
         rows, summary = result.timeseries, result.summary
         assert summary["status"] == "complete"
         assert summary["name"] == (re.match(r"\w+ ?(\w*)", command)[1] or "default")
-        assert (rows.time_s.iloc[-1], len(rows) - 1) == (1, 1 / summary["step_s"])
+        apart_s = read_toml(result.folder / "scenario.toml")["record_step_s"]
+        assert (rows.time_s.iloc[-1], len(rows) - 1) == (1, math.ceil(1 / apart_s))
         assert rows.frequency_hz.between(49.9, 50.1).all()
         assert ("realtime" in summary) == ("--realtime" in command or "--live" in command)
 
