@@ -26,6 +26,7 @@ def start_mean() -> RollingMean:
 def roll(mean: RollingMean, value: float, step_s: float, span_s: float) -> float:
     """The mean over the span that ends now. `value` then holds for `step_s`."""
     rows, held, totals = mean.stretches.rows.value, mean.stretches.span[0], mean.totals[0]
+    span_s = max(span_s, step_s)  # Less holds the same value.
     while totals.duration_s - span_s > TIME_TOLERANCE_S and held.first < held.end:
         oldest = rows[held.first]
         dropped_s = min(totals.duration_s - span_s, oldest[_DURATION_S])
