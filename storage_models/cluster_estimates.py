@@ -46,7 +46,7 @@ class ClusterEstimates(NamedTuple):
     protection: Records
     cells: int
     nameplate_ah: float
-    dead_ohm: float  # Rd at SOH 0,
+    end_of_life_ohm: float  # Rd at SOH 0,
     ageing_ohm: float  # and what it has gained by then.
 
 
@@ -64,7 +64,7 @@ def build_estimates(plant: Plant, estimator: Estimator) -> ClusterEstimates:
         protection=plant.clusters,
         cells=layout.cells_per_cluster,
         nameplate_ah=cell.capacity_ah,
-        dead_ohm=cell.diaphragm_ohm(0.0),
+        end_of_life_ohm=cell.diaphragm_ohm(0.0),
         ageing_ohm=cell.ageing_resistance_ohm,
     )
 
@@ -168,7 +168,8 @@ def forecast(estimates: ClusterEstimates) -> None:
                 _signalled_a(cluster.charge_limit, cluster.max_charge_a, -cluster.current_a),
             )
             diaphragm_ohm = (
-                estimates.dead_ohm - estimates.ageing_ohm * estimates.means[number].usable_soh
+                estimates.end_of_life_ohm
+                - estimates.ageing_ohm * estimates.means[number].usable_soh
             )
             out_w, in_w = cell_power_w(
                 estimates.circuit,

@@ -8,6 +8,7 @@ Conditions combine with `&`, `|` and `not_`. With floats, and as plain Python, i
 from operator import not_
 
 from freqreg_base.lanes import functions  # noqa: F401  It teaches numba `exp` and `log`.
+from freqreg_base.lanes.across import greatest, least, put, total
 from freqreg_base.lanes.numbers import LANES, anywhere, counting_from, where
 from freqreg_base.lanes.records import fetch_ahead, in_lanes, publish, row_at, scratch
 from freqreg_base.lanes.storage import interleave, separate
@@ -17,12 +18,16 @@ __all__ = [
     "anywhere",
     "counting_from",
     "fetch_ahead",
+    "greatest",
     "in_lanes",
     "interleave",
+    "least",
     "not_",
     "publish",
+    "put",
     "row_at",
     "scratch",
     "separate",
+    "total",
     "where",
 ]

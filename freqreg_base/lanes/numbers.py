@@ -121,7 +121,7 @@ def _intrinsic(name: str, suffix: str = "") -> Callable[..., Any]:
     return emit
 
 
-def _extreme(comparison: str) -> Callable[..., Any]:
+def extreme(comparison: str) -> Callable[..., Any]:
     """As Python's: the first value, unless the second beats it. So a NaN in the second loses."""
     return lambda builder, first, second: builder.select(
         builder.fcmp_ordered(comparison, second, first), second, first
@@ -139,8 +139,8 @@ for _name, _code in {"and_": "and_", "iand": "and_", "or_": "or_", "ior": "or_"}
     _define(getattr(operator, _name), (mask, mask, mask), _instruction(_code))
 _define(operator.not_, (mask, mask), _instruction("not_"))
 _define(operator.neg, _ONE, _instruction("fneg"))
-_define(min, _TWO, _extreme("<"))
-_define(max, _TWO, _extreme(">"))
+_define(min, _TWO, extreme("<"))
+_define(max, _TWO, extreme(">"))
 _define(abs, _ONE, _intrinsic("fabs"))
 _define(round, _ONE, _intrinsic("rint"))
 _define(math.floor, _ONE, _intrinsic("floor"))

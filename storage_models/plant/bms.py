@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from freqreg_base.extremes import lesser
-from freqreg_base.kernels import Record, equation, vector_equation
+from freqreg_base.kernels import Floats, Record, equation, vector_equation
 from storage_models.cells.circuit import Circuit, current_factor
 from storage_models.plant.cell_bank import (
-    Circuits,
-    Drive,
+    ClusterInputs,
     cell_drop_v,
     cell_voltage_v,
-    spread_drive,
+    spread_inputs,
+    spread_of,
     string_voltage_v,
 )
 from storage_models.plant.string import MOST_ITERATIONS, string_ohm
@@ -42,7 +42,7 @@ class Limit(IntEnum):
 
 
 @equation
-def find_limits(circuit: Circuit, spreads: Circuits, cluster: Record, step_s: float) -> None:
+def find_limits(circuit: Circuit, spreads: Floats, cluster: Record, step_s: float) -> None:
     """When the highest cell's voltage sets the charge current, that is constant-voltage charge."""
     cold = cluster.floor_soc > 0.01  # Then it is the cold that ends a discharge.
     # Rd depends on the current that is sought. The last step's factors are nearly always right.
@@ -135,26 +135,26 @@ def _may_reach_a_voltage_limit(circuit: Circuit, cluster: Record, step_s: float)
 
 @equation
 def _voltage_limits_a(
-    circuit: Circuit, spreads: Circuits, cluster: Record, step_s: float
+    circuit: Circuit, spreads: Floats, cluster: Record, step_s: float
 ) -> tuple[float, float]:
     """Each cell's voltage at the step's end is that at rest, less a drop with the current."""
-    at_rest = _drive_at_rest(cluster)
-    giving = _drive_per_ampere(circuit, cluster, step_s, 1.0, cluster.discharge_factor)
-    taking = _drive_per_ampere(circuit, cluster, step_s, -1.0, cluster.charge_factor)
+    at_rest = _inputs_at_rest(cluster)
+    giving = _inputs_per_ampere(circuit, cluster, step_s, 1.0, cluster.discharge_factor)
+    taking = _inputs_per_ampere(circuit, cluster, step_s, -1.0, cluster.charge_factor)
     rest_v = string_voltage_v(cluster, at_rest) / cluster.cells
     above_lowest_v = np.float32(rest_v - circuit.min_voltage_v)
     below_highest_v = np.float32(circuit.max_voltage_v - rest_v)
     giving_ohm = np.float32((cluster.ocv_v - string_voltage_v(cluster, giving)) / cluster.cells)
     taking_ohm = np.float32((cluster.ocv_v - string_voltage_v(cluster, taking)) / cluster.cells)
-    drives = spread_drive(at_rest), spread_drive(giving), spread_drive(taking)
+    inputs = spread_inputs(at_rest), spread_inputs(giving), spread_inputs(taking)
     means = above_lowest_v, below_highest_v, giving_ohm, taking_ohm
-    return _least_currents_a(spreads, drives, means)
+    return _least_currents_a(spreads, inputs, means)
 
 
 @equation
-def _drive_at_rest(cluster: Record) -> Drive:
+def _inputs_at_rest(cluster: Record) -> ClusterInputs:
     decay, lag_a = cluster.decay, cluster.lag_a
-    return Drive(
+    return ClusterInputs(
         moved_as=cluster.moved_as,
         hysteresis=cluster.hysteresis,
         lag1_a=lag_a[0] * decay[0],
@@ -167,11 +167,11 @@ def _drive_at_rest(cluster: Record) -> Drive:
 
 
 @equation
-def _drive_per_ampere(
+def _inputs_per_ampere(
     circuit: Circuit, cluster: Record, step_s: float, sign: float, factor: float
-) -> Drive:
-    """The drop is linear in the drive, so this gives the drop for each ampere in one direction."""
-    return Drive(
+) -> ClusterInputs:
+    """The drop is linear in the inputs, so this gives the drop for each ampere in one direction."""
+    return ClusterInputs(
         moved_as=step_s,
         hysteresis=-circuit.hysteresis_per_as * step_s * (1 + sign * cluster.hysteresis),
         lag1_a=1 - cluster.decay[0],
@@ -185,15 +185,17 @@ def _drive_per_ampere(
 
 @vector_equation
 def _least_currents_a(
-    spreads: Circuits, drives: tuple[Drive, Drive, Drive], means: tuple[Any, ...]
+    spreads: Floats,
+    inputs: tuple[ClusterInputs, ClusterInputs, ClusterInputs],
+    means: tuple[Any, ...],
 ) -> tuple[float, float]:
     """`means` are the mean cell's room to its floor and to its ceiling, and its two resistances."""
-    (at_rest, giving, taking), (to_floor_v, to_ceiling_v, giving_ohm, taking_ohm) = drives, means
+    (at_rest, giving, taking), (to_floor_v, to_ceiling_v, giving_ohm, taking_ohm) = inputs, means
     to_floor_a, to_ceiling_a = to_floor_v / giving_ohm, to_ceiling_v / taking_ohm
-    for cell in range(len(spreads.ocv_v)):
-        above_v = cell_voltage_v(spreads, cell, at_rest)
-        discharge_ohm = giving_ohm + cell_drop_v(spreads, cell, giving)
-        charge_ohm = taking_ohm + cell_drop_v(spreads, cell, taking)
+    for cell in range(spreads.shape[1]):
+        above_v = cell_voltage_v(spread_of(spreads, cell), at_rest)
+        discharge_ohm = giving_ohm + cell_drop_v(spread_of(spreads, cell), giving)
+        charge_ohm = taking_ohm + cell_drop_v(spread_of(spreads, cell), taking)
         to_floor_a = lesser(to_floor_a, (to_floor_v + above_v) / discharge_ohm)
         to_ceiling_a = lesser(to_ceiling_a, (to_ceiling_v - above_v) / charge_ohm)
     return np.float64(to_floor_a), np.float64(to_ceiling_a)

@@ -8,58 +8,58 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from freqreg_base.kernels import Floats, Record, equation, record_type
+from freqreg_base.kernels import Floats, Record, Records, equation, record_type
+from freqreg_base.lanes import LANES, counting_from, interleave, separate, where
 from storage_models.cells.circuit import SECONDS_PER_HOUR, terminal_v
 from storage_models.cells.data_sheet import MOST_BRANCHES, DataSheet
 from storage_models.plant.parameters import PlantParameters
 
+CELL = record_type(
+    # What makes it its own.
+    "nameplate_as",
+    "resistance_scale",
+    "diaphragm_scale",  # The same, and a fault's factor.
+    "leak_scale",
+    "offset_v",
+    "air_c",
+    # As of its cluster's last refresh, its states
+    "soc",
+    "temperature_c",
+    "soh",  # What ageing has left, before its own spread.
+    "capacity_as",
+    "bleed_a",
+    # and its circuit.
+    "ocv_v",
+    "ocv_per_as",
+    "half_gap_v",
+    "diaphragm_ohm",
+    branch_ohm=(MOST_BRANCHES,),
+)
 
-class Circuits(NamedTuple):
-    """By cluster and cell, as of the cluster's last refresh."""
 
-    ocv_v: Floats
-    ocv_per_as: Floats
-    half_gap_v: Floats
-    diaphragm_ohm: Floats
-    branch1_ohm: Floats
-    branch2_ohm: Floats
-    branch3_ohm: Floats
+class CellSpread(NamedTuple):
+    """A cell's circuit less its cluster's mean."""
 
-
-class States(NamedTuple):
-    """The same. `soh` is what ageing has left, before a cell's own spread."""
-
-    soc: Floats
-    temperature_c: Floats
-    soh: Floats
-    capacity_as: Floats
-    bleed_a: Floats
-
-
-class Traits(NamedTuple):
-    """What makes each cell its own."""
-
-    nameplate_as: Floats
-    resistance_scale: Floats
-    diaphragm_scale: Floats  # The same, and a fault's factor.
-    leak_scale: Floats
-    offset_v: Floats
-    air_c: Floats
+    ocv_v: float
+    ocv_per_as: float
+    half_gap_v: float
+    diaphragm_ohm: float
+    branch_ohm: tuple[float, float, float]
 
 
 class CellBank(NamedTuple):
-    """`spreads` holds each cell's circuit less its cluster's mean, by cluster, field and cell.
+    """`groups` are by cluster, with a CELL in each lane. Spare lanes repeat the cluster's last.
 
-    Each step reads all of it. Such differences are small, so single precision holds them to
-    nanovolts, and halves the time. Rows are filled up to whole vectors with the mean cell.
+    `spreads` are by cluster, field and cell, and each step reads all of them. They are small, so
+    single precision holds them to nanovolts, and halves the time.
     """
 
-    circuits: Circuits
+    groups: Records
     spreads: Floats
-    states: States
-    traits: Traits
+    count: int  # Of the cells in a cluster.
 
 
+FIRST_BRANCH_ROW = CellSpread._fields.index("branch_ohm")
 _VECTOR_CELLS = 32  # What the compiled loops take at once.
 _BY_BRANCH = ("lag_a", "lag_a2s", "branch_ohm", "branch_time_s", "decay", "mean_decay")
 CLUSTER = record_type(
@@ -135,29 +135,54 @@ def build_cells(parameters: PlantParameters, cell: DataSheet, seed: int) -> Cell
     room, widest = min(mean_soc, 1 - mean_soc), np.abs(soc_offset).max()
     if widest > room:
         soc_offset *= room / widest
-    traits = Traits(
-        nameplate_as=SECONDS_PER_HOUR * cell.capacity_ah * (1 + draw("capacity")),
-        resistance_scale=1 + draw("resistance"),
-        diaphragm_scale=1 + draw("resistance"),
-        leak_scale=1 + draw("self_discharge"),
-        offset_v=draw("voltage_v"),
-        air_c=climate.air_c(parameters.layout),
-    )
+    nameplate_as = SECONDS_PER_HOUR * cell.capacity_ah * (1 + draw("capacity"))
+    air_c = climate.air_c(parameters.layout)
     warmer_k = 0.0 if climate.initial_c is None else climate.initial_c - climate.ambient_c
-    states = States(
-        soc=mean_soc + soc_offset,
-        temperature_c=traits.air_c + warmer_k,
-        soh=np.full_like(soc_offset, parameters.initial_soh),
-        capacity_as=traits.nameplate_as * cell.soh_capacity(parameters.initial_soh),
-        bleed_a=np.zeros_like(soc_offset),
-    )
-    circuits = Circuits(*np.zeros((len(Circuits._fields), *soc_offset.shape)))
-    clusters, cells = soc_offset.shape
-    shape = clusters, len(circuits), -(-cells // _VECTOR_CELLS) * _VECTOR_CELLS
-    return CellBank(circuits, np.zeros(shape, np.float32), states, traits)
+    bank = _empty_bank(*air_c.shape)
+    for name, values in {
+        "nameplate_as": nameplate_as,
+        "resistance_scale": 1 + draw("resistance"),
+        "diaphragm_scale": 1 + draw("resistance"),
+        "leak_scale": 1 + draw("self_discharge"),
+        "offset_v": draw("voltage_v"),
+        "air_c": air_c,
+        "soc": mean_soc + soc_offset,
+        "temperature_c": air_c + warmer_k,
+        "soh": np.full_like(air_c, parameters.initial_soh),
+        "capacity_as": nameplate_as * cell.soh_capacity(parameters.initial_soh),
+    }.items():
+        write_cells(bank, name, values)
+    return bank
 
 
-class Drive(NamedTuple):
+def _empty_bank(clusters: int, cells: int) -> CellBank:
+    groups = interleave(np.zeros(1, CELL), clusters * _rounded_up(cells, LANES))
+    shape = clusters, FIRST_BRANCH_ROW + MOST_BRANCHES, _rounded_up(cells, _VECTOR_CELLS)
+    return CellBank(groups.reshape(clusters, -1), np.zeros(shape, np.float32), cells)
+
+
+def _rounded_up(count: int, multiple: int) -> int:
+    return -(-count // multiple) * multiple
+
+
+def read_cells(bank: CellBank, name: str) -> Floats:
+    """A copy of a field of CELL, by cluster and cell."""
+    values = separate(bank.groups.reshape(-1)[name])
+    return values.reshape(len(bank.groups), -1, *values.shape[1:])[:, : bank.count]
+
+
+def write_cells(bank: CellBank, name: str, values: Floats) -> None:
+    filled = np.pad(values, ((0, 0), (0, -bank.count % LANES)), mode="edge")
+    bank.groups[name] = filled.reshape(*bank.groups.shape, LANES)
+
+
+@equation
+def weights_of(bank: CellBank, group: int) -> float:
+    """Of a group's lanes in a sum over the cluster."""
+    return where(counting_from(group * LANES) < bank.count, 1.0, 0.0)
+
+
+class ClusterInputs(NamedTuple):
     """What a cluster's cells have in common. Scalars, so that loops over the cells vectorise."""
 
     moved_as: float
@@ -171,9 +196,9 @@ class Drive(NamedTuple):
 
 
 @equation
-def drive_of(cluster: Record, contact_ohm: float) -> Drive:
+def inputs_of(cluster: Record, contact_ohm: float) -> ClusterInputs:
     lag_a = cluster.lag_a
-    return Drive(
+    return ClusterInputs(
         cluster.moved_as,
         cluster.hysteresis,
         lag_a[0],
@@ -186,32 +211,20 @@ def drive_of(cluster: Record, contact_ohm: float) -> Drive:
 
 
 @equation
-def circuits_of(circuits: Circuits, number: int) -> Circuits:
-    """One cluster's rows."""
-    return Circuits(
-        circuits.ocv_v[number],
-        circuits.ocv_per_as[number],
-        circuits.half_gap_v[number],
-        circuits.diaphragm_ohm[number],
-        circuits.branch1_ohm[number],
-        circuits.branch2_ohm[number],
-        circuits.branch3_ohm[number],
+def spread_of(spreads: Floats, cell: int) -> CellSpread:
+    """From one cluster's rows."""
+    branch_ohm = spreads[4, cell], spreads[5, cell], spreads[6, cell]
+    return CellSpread(
+        spreads[0, cell], spreads[1, cell], spreads[2, cell], spreads[3, cell], branch_ohm
     )
 
 
 @equation
-def spreads_of(spreads: Floats, number: int) -> Circuits:
-    """One cluster's rows."""
-    rows = spreads[number]
-    return Circuits(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6])
-
-
-@equation
-def spread_drive(drive: Drive) -> Any:
+def spread_inputs(inputs: ClusterInputs) -> Any:
     """For `cell_voltage_v` on spreads, which then gives a cell's voltage above the mean."""
-    moved_as, hysteresis, lag1_a, lag2_a, lag3_a, current_a, current_factor, _ = drive
+    moved_as, hysteresis, lag1_a, lag2_a, lag3_a, current_a, current_factor, _ = inputs
     single: Any = np.float32
-    return Drive(
+    return ClusterInputs(
         single(moved_as),
         single(hysteresis),
         single(lag1_a),
@@ -224,28 +237,29 @@ def spread_drive(drive: Drive) -> Any:
 
 
 @equation
-def string_voltage_v(cluster: Record, drive: Drive) -> float:
+def string_voltage_v(cluster: Record, inputs: ClusterInputs) -> float:
     """The sum of `cell_voltage_v` over a cluster."""
-    ocv_v = cluster.ocv_v - cluster.ocv_per_as * drive.moved_as
+    ocv_v = cluster.ocv_v - cluster.ocv_per_as * inputs.moved_as
     branch_ohm = cluster.branch_ohm
-    branches_v = branch_ohm[0] * drive.lag1_a + branch_ohm[1] * drive.lag2_a
-    branches_v += branch_ohm[2] * drive.lag3_a
-    series_ohm = cluster.contact_ohm + cluster.diaphragm_ohm * drive.current_factor
-    ocv_v += cluster.half_gap_v * drive.hysteresis
-    return terminal_v(ocv_v, branches_v, series_ohm, drive.current_a)
+    branches_v = branch_ohm[0] * inputs.lag1_a + branch_ohm[1] * inputs.lag2_a
+    branches_v += branch_ohm[2] * inputs.lag3_a
+    series_ohm = cluster.contact_ohm + cluster.diaphragm_ohm * inputs.current_factor
+    ocv_v += cluster.half_gap_v * inputs.hysteresis
+    return terminal_v(ocv_v, branches_v, series_ohm, inputs.current_a)
 
 
 @equation
-def cell_voltage_v(row: Circuits, cell: int, drive: Drive) -> float:
-    voltage_v: float = row.ocv_v[cell] - cell_drop_v(row, cell, drive)
+def cell_voltage_v(cell: Record, inputs: ClusterInputs) -> float:
+    """Of a CELL or a CellSpread."""
+    voltage_v: float = cell.ocv_v - cell_drop_v(cell, inputs)
     return voltage_v
 
 
 @equation
-def cell_drop_v(row: Circuits, cell: int, drive: Drive) -> float:
+def cell_drop_v(cell: Record, inputs: ClusterInputs) -> float:
     """Below the OCV at the last refresh."""
-    ocv_v = row.half_gap_v[cell] * drive.hysteresis - row.ocv_per_as[cell] * drive.moved_as
-    branches_v = row.branch1_ohm[cell] * drive.lag1_a + row.branch2_ohm[cell] * drive.lag2_a
-    branches_v += row.branch3_ohm[cell] * drive.lag3_a
-    series_ohm = drive.contact_ohm + row.diaphragm_ohm[cell] * drive.current_factor
-    return -terminal_v(ocv_v, branches_v, series_ohm, drive.current_a)
+    ocv_v = cell.half_gap_v * inputs.hysteresis - cell.ocv_per_as * inputs.moved_as
+    branches_v = cell.branch_ohm[0] * inputs.lag1_a + cell.branch_ohm[1] * inputs.lag2_a
+    branches_v += cell.branch_ohm[2] * inputs.lag3_a
+    series_ohm = inputs.contact_ohm + cell.diaphragm_ohm * inputs.current_factor
+    return -terminal_v(ocv_v, branches_v, series_ohm, inputs.current_a)

@@ -11,7 +11,7 @@ from storage_models.cells.circuit import SECONDS_PER_HOUR, build_circuit
 from storage_models.cells.cycle_wear import CYCLE_COUNTER
 from storage_models.cells.data_sheet import DataSheet
 from storage_models.plant.bms import Limit
-from storage_models.plant.cell_bank import CLUSTER, build_cells
+from storage_models.plant.cell_bank import CLUSTER, build_cells, read_cells, write_cells
 from storage_models.plant.converters import build_converters, switch_converters
 from storage_models.plant.dispatch import build_dispatcher
 from storage_models.plant.ledger import LEDGER, LOSSES
@@ -102,7 +102,8 @@ class Plant(Copyable):
 
     def strings(self, count: int) -> Strings:
         """So many in each cluster."""
-        means = StringMeans(self.model, *np.zeros((3, len(self.clusters), count)))
+        room = np.zeros((3, self.model.bank.spreads.shape[2]))
+        means = StringMeans(self.model, *np.zeros((3, len(self.clusters), count)), by_cell=room)
         return Strings(means.voltage_v, means.temperature_c, means.soc, measure_strings.bind(means))
 
     def cell_voltages_v(self) -> Floats:
@@ -116,21 +117,25 @@ class Plant(Copyable):
         soc: Floats = clusters["soc"] - clusters["soc_per_as"] * clusters["moved_as"]
         return soc
 
+    def cell_values(self, name: str) -> Floats:
+        """A copy of a field of CELL, by cluster and cell in the cluster."""
+        return read_cells(self.model.bank, name)
+
     def cell_soc(self) -> Floats:
-        states = self.model.bank.states
-        soc: Floats = states.soc - self.clusters["moved_as"][:, None] / states.capacity_as
+        moved_as = self.clusters["moved_as"][:, None]
+        soc: Floats = self.cell_values("soc") - moved_as / self.cell_values("capacity_as")
         return soc
 
     def by_cell(self) -> dict[str, Floats]:
         """Present values by cluster, pack and cell. The current includes a balancing resistor's."""
-        states, traits = self.model.bank.states, self.model.bank.traits
+        read, cell = self.cell_values, self.cell
         values = {
             "voltage_v": self.cell_voltages_v(),
-            "current_a": self.clusters["current_a"][:, None] + states.bleed_a,
-            "temperature_c": states.temperature_c.copy(),
+            "current_a": self.clusters["current_a"][:, None] + read("bleed_a"),
+            "temperature_c": read("temperature_c"),
             "soc_true": self.cell_soc(),
-            "soh_true": self.cell.soh(traits.diaphragm_scale * self.cell.diaphragm_ohm(states.soh)),
-            "capacity_ah": states.capacity_as / SECONDS_PER_HOUR,
+            "soh_true": cell.soh(read("diaphragm_scale") * cell.diaphragm_ohm(read("soh"))),
+            "capacity_ah": read("capacity_as") / SECONDS_PER_HOUR,
         }
         return {name: array.reshape(self.parameters.layout) for name, array in values.items()}
 
@@ -144,9 +149,11 @@ class Plant(Copyable):
     ) -> None:
         """The cell keeps its SOC. The charge in the capacity that it loses counts as fade."""
         self._take_in_changes()
-        traits = self.model.bank.traits
-        traits.nameplate_as[cluster, cell] *= capacity_factor
-        traits.diaphragm_scale[cluster, cell] *= resistance_factor
+        factors = {"nameplate_as": capacity_factor, "diaphragm_scale": resistance_factor}
+        for name, factor in factors.items():
+            values = self.cell_values(name)
+            values[cluster, cell] *= factor
+            write_cells(self.model.bank, name, values)
         self._take_in_changes()
 
     def _take_in_changes(self) -> None:

@@ -4,14 +4,13 @@ import math
 from typing import NamedTuple
 
 from freqreg_base.kernels import Floats, Record, Records, equation, kernel, record_type
+from freqreg_base.lanes import LANES, in_lanes, put
 from storage_models.cells.circuit import Circuit
 from storage_models.plant.bms import cut_back, find_limits
 from storage_models.plant.cell_bank import (
     CellBank,
     cell_voltage_v,
-    circuits_of,
-    drive_of,
-    spreads_of,
+    inputs_of,
 )
 from storage_models.plant.converters import ConverterBank
 from storage_models.plant.dispatch import Dispatcher, dispatch, find_available
@@ -72,14 +71,16 @@ def step_plant(model: PlantModel, step_s: float, command_mw: float) -> float:
         power_mw += _step_once(model, step_s / parts, command_mw)
     for column in range(len(model.outputs)):
         model.signals[column] = model.outputs[column] * model.scales[column]
-    model.signals[-1] = (model.slow.dead_ohm - model.totals[0].rd_true_ohm) / model.slow.ageing_ohm
+    model.signals[-1] = (
+        model.slow.end_of_life_ohm - model.totals[0].rd_true_ohm
+    ) / model.slow.ageing_ohm
     return power_mw / parts
 
 
 @equation
 def _step_once(model: PlantModel, step_s: float, command_mw: float) -> float:
     circuit, clusters, ledger = model.circuit, model.clusters, model.ledger[0]
-    per_pcs, cells = clusters.shape[1], model.bank.states.soc.shape[1]
+    per_pcs, cells = clusters.shape[1], model.bank.count
     if step_s:
         if abs(step_s - model.planned_s[0]) > 1e-12:
             model.planned_s[0] = step_s
@@ -96,12 +97,12 @@ def _step_once(model: PlantModel, step_s: float, command_mw: float) -> float:
         cluster = clusters[place]
         if step_s:
             pass_current(circuit, cluster, ledger, step_s)
-        spreads = spreads_of(model.bank.spreads, number)
+        spreads = model.bank.spreads[number]
         if not step_s or is_due(cluster):
             refresh(circuit, model.slow, model.bank, number, cluster, model.counters[place], ledger)
             set_step(cluster, model.planned_s[0])
         for _ in range(2):
-            measure_cells(spreads, cluster, drive_of(cluster, circuit.contact_ohm))
+            measure_cells(spreads, cluster, inputs_of(cluster, circuit.contact_ohm))
             # For the next step already, while these cells are in the cache.
             _plan(circuit, model.bank, number, cluster, model.planned_s[0])
             if not cut_back(circuit, cluster):
@@ -113,7 +114,7 @@ def _step_once(model: PlantModel, step_s: float, command_mw: float) -> float:
 @equation
 def _plan(circuit: Circuit, bank: CellBank, number: int, cluster: Record, step_s: float) -> None:
     look_ahead(cluster, step_s)
-    find_limits(circuit, spreads_of(bank.spreads, number), cluster, step_s)
+    find_limits(circuit, bank.spreads[number], cluster, step_s)
 
 
 @equation
@@ -162,13 +163,13 @@ class StringMeans(NamedTuple):
     voltage_v: Floats
     temperature_c: Floats
     soc: Floats
+    by_cell: Floats  # Room for a row of each, for one cluster.
 
 
 @kernel
 def measure_strings(strings: StringMeans) -> None:
     model, count = strings.model, strings.soc.shape[1]
-    states, per_pcs = model.bank.states, model.clusters.shape[1]
-    size = states.soc.shape[1] // count
+    per_pcs, size = model.clusters.shape[1], model.bank.count // count
     for number in range(model.clusters.size):
         cluster = model.clusters[number // per_pcs, number % per_pcs]
         if count == 1:
@@ -176,14 +177,18 @@ def measure_strings(strings: StringMeans) -> None:
             strings.temperature_c[number, 0] = cluster.temperature_c
             strings.soc[number, 0] = mean_soc(cluster)
             continue
-        row = circuits_of(model.bank.circuits, number)
-        drive = drive_of(cluster, model.circuit.contact_ohm)
+        inputs, by_cell = inputs_of(cluster, model.circuit.contact_ohm), strings.by_cell
+        for group in range(model.bank.groups.shape[1]):
+            cell = in_lanes(model.bank.groups[number, group])
+            put(by_cell[0], group * LANES, cell_voltage_v(cell, inputs))
+            put(by_cell[1], group * LANES, cell.temperature_c)
+            put(by_cell[2], group * LANES, cell.soc - inputs.moved_as / cell.capacity_as)
         for string in range(count):
             voltage_v = celsius = soc = 0.0
-            for cell in range(string * size, (string + 1) * size):
-                voltage_v += cell_voltage_v(row, cell, drive)
-                celsius += states.temperature_c[number, cell]
-                soc += states.soc[number, cell] - drive.moved_as / states.capacity_as[number, cell]
+            for place in range(string * size, (string + 1) * size):
+                voltage_v += by_cell[0, place]
+                celsius += by_cell[1, place]
+                soc += by_cell[2, place]
             strings.voltage_v[number, string] = voltage_v / size
             strings.temperature_c[number, string] = celsius / size
             strings.soc[number, string] = soc / size

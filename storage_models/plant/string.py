@@ -3,7 +3,7 @@
 import math
 
 from freqreg_base.extremes import greater, lesser
-from freqreg_base.kernels import Record, equation, vector_equation
+from freqreg_base.kernels import Floats, Record, equation, vector_equation
 from storage_models.cells.circuit import (
     Circuit,
     current_factor,
@@ -14,10 +14,10 @@ from storage_models.cells.circuit import (
 )
 from storage_models.cells.data_sheet import MOST_BRANCHES
 from storage_models.plant.cell_bank import (
-    Circuits,
-    Drive,
+    ClusterInputs,
     cell_voltage_v,
-    spread_drive,
+    spread_inputs,
+    spread_of,
     string_voltage_v,
 )
 
@@ -135,18 +135,18 @@ def mean_soc(cluster: Record) -> float:
 
 
 @equation
-def measure_cells(spreads: Circuits, cluster: Record, drive: Drive) -> None:
+def measure_cells(spreads: Floats, cluster: Record, inputs: ClusterInputs) -> None:
     """Note the sum, the lowest and the highest of the cells' voltages."""
-    below_v, above_v = _widest_spread_v(spreads, spread_drive(drive))
-    cluster.voltage_v = string_voltage_v(cluster, drive)
+    below_v, above_v = _widest_spread_v(spreads, spread_inputs(inputs))
+    cluster.voltage_v = string_voltage_v(cluster, inputs)
     mean_v = cluster.voltage_v / cluster.cells
     cluster.lowest_cell_v, cluster.highest_cell_v = mean_v + below_v, mean_v + above_v
 
 
 @vector_equation
-def _widest_spread_v(spreads: Circuits, drive: Drive) -> tuple[float, float]:
-    below_v = above_v = cell_voltage_v(spreads, 0, drive)
-    for cell in range(len(spreads.ocv_v)):
-        spread_v = cell_voltage_v(spreads, cell, drive)
+def _widest_spread_v(spreads: Floats, inputs: ClusterInputs) -> tuple[float, float]:
+    below_v = above_v = cell_voltage_v(spread_of(spreads, 0), inputs)
+    for cell in range(spreads.shape[1]):
+        spread_v = cell_voltage_v(spread_of(spreads, cell), inputs)
         below_v, above_v = lesser(below_v, spread_v), greater(above_v, spread_v)
     return below_v, above_v
