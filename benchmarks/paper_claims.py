@@ -9,7 +9,7 @@ import pandas as pd
 from storage_models import PlantParameters
 from storage_models.cells.data_sheet import DataSheet, load_cell
 from storage_models.estimation.catalogue import estimator_parameters
-from storage_models.estimation.on_logs import estimate_log
+from storage_models.estimation.logs.replay import estimate_log
 from storage_models.fitting.fit import fit_cell
 from storage_models.logs.log import CellLog
 from storage_models.plant.plant import Plant

@@ -21,8 +21,8 @@ from paper_claims import claims, markdown
 from cosim.results.report.style import BLACK, ORANGE, RED, STYLE, WIDTH_IN, band, line
 from storage_models.cells.data_sheet import DataSheet
 from storage_models.estimation.catalogue import estimator_parameters
-from storage_models.estimation.on_logs import estimate_log
-from storage_models.estimation.scoring import scored_rows
+from storage_models.estimation.logs.replay import estimate_log
+from storage_models.estimation.logs.scoring import scored_rows
 from storage_models.fitting.fit import fit_cell
 from storage_models.logs.log import CellLog
 

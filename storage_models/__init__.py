@@ -1,12 +1,12 @@
 """A battery plant down to each cell, with its sensors and estimators. It works without mosaik."""
 
-from storage_models.estimation.adt_ukf import AdtUkfParameters
-from storage_models.estimation.baselines import EkfParameters, UkfParameters
-from storage_models.estimation.coulomb import CoulombParameters
 from storage_models.estimation.estimator import Estimator
-from storage_models.estimation.imm_ukf import ImmUkfParameters
+from storage_models.estimation.filters.adt_ukf import AdtUkfParameters
+from storage_models.estimation.filters.coulomb import CoulombParameters
+from storage_models.estimation.filters.imm_ukf import ImmUkfParameters
+from storage_models.estimation.filters.single_kalman import EkfParameters, UkfParameters
+from storage_models.estimation.filters.sp_ukf import SpUkfParameters
 from storage_models.estimation.readings import Readings
-from storage_models.estimation.sp_ukf import SpUkfParameters
 from storage_models.faults import (
     ClusterTrip,
     LinkDelay,

@@ -187,7 +187,7 @@ def estimate(
     from cosim.lab.reading import options_for, read_and_tell
     from cosim.support.progress import compile_notice
     from storage_models.cells.data_sheet import load_cell
-    from storage_models.estimation.on_logs import estimate_log
+    from storage_models.estimation.logs.replay import estimate_log
     from storage_models.logs.columns import LogOptions
 
     check_outputs(out, ".csv", overwrite, [log])

@@ -17,9 +17,9 @@ from cosim.support.terminal import print_remarks
 from freqreg_base.errors import InputError
 from storage_models.cells.data_sheet import DataSheet
 from storage_models.estimation.catalogue import estimator_parameters
-from storage_models.estimation.log_start import starts_polarised
+from storage_models.estimation.logs.scoring import SCORE_ABOVE_SOC, SCORE_FROM_S, score
+from storage_models.estimation.logs.start import starts_polarised
 from storage_models.estimation.parameters import EstimatorParameters
-from storage_models.estimation.scoring import SCORE_ABOVE_SOC, SCORE_FROM_S, score
 from storage_models.logs.charge import drawn_ah
 from storage_models.logs.log import CellLog
 

@@ -23,7 +23,7 @@ from cosim.results.report.style import (
 )
 from freqreg_base.kernels import Floats
 from storage_models.cells.data_sheet import DataSheet
-from storage_models.estimation.scoring import scored_rows
+from storage_models.estimation.logs.scoring import scored_rows
 from storage_models.fitting.fit import Fit
 from storage_models.logs.log import CellLog
 

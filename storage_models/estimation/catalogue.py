@@ -7,13 +7,13 @@ from pydantic import Discriminator, Tag
 
 from freqreg_base.parameters import Parameters
 from freqreg_base.validation import validate
-from storage_models.estimation.adt_ukf import AdtUkfParameters
-from storage_models.estimation.baselines import EkfParameters, UkfParameters
-from storage_models.estimation.coulomb import CoulombParameters
-from storage_models.estimation.imm_ukf import ImmUkfParameters
+from storage_models.estimation.filters.adt_ukf import AdtUkfParameters
+from storage_models.estimation.filters.coulomb import CoulombParameters
+from storage_models.estimation.filters.imm_ukf import ImmUkfParameters
+from storage_models.estimation.filters.single_kalman import EkfParameters, UkfParameters
+from storage_models.estimation.filters.sp_ukf import SpUkfParameters
 from storage_models.estimation.own import OWN_KIND, OwnEstimatorParameters
 from storage_models.estimation.parameters import EstimatorParameters
-from storage_models.estimation.sp_ukf import SpUkfParameters
 
 
 def _tag(table: Any) -> str:

@@ -1,6 +1,7 @@
 """The interface of all estimators."""
 
 from abc import ABC, abstractmethod
+from typing import Protocol
 
 import numpy as np
 
@@ -9,9 +10,16 @@ from freqreg_base.kernels import Floats, Records
 from freqreg_base.outputs import Named
 from storage_models.cells.circuit import REFERENCE_C, build_circuit
 from storage_models.cells.data_sheet import LOWEST_SOH, DataSheet
-from storage_models.estimation.parameters import EstimatorParameters
 from storage_models.estimation.readings import ESTIMATE, Readings
 from storage_models.estimation.summary import Summary, build_summary
+
+
+class Start(Protocol):
+    """What every kind's parameters say of the first belief."""
+
+    initial_soc: float
+    initial_soc_sigma: float
+    initial_soh: float
 
 
 class _Estimate:
@@ -41,7 +49,7 @@ class Estimator(Copyable, ABC):
     model_voltage_v = _Estimate()
     temperature_c = _Estimate()
 
-    def __init__(self, parameters: EstimatorParameters, cell: DataSheet, strings: int) -> None:
+    def __init__(self, parameters: Start, cell: DataSheet, strings: int) -> None:
         self.cell = cell
         self.estimates: Records = np.zeros(strings, ESTIMATE)
         self.circuit = build_circuit(cell)

@@ -44,7 +44,7 @@ class OwnEstimatorParameters(EstimatorParameters):
         chosen = load_class(self.kind, Estimator, _KEY, ())
         configured = type(chosen.__name__, (chosen,), self._fields_of(chosen))
         try:
-            return Watched(configured(self, cell, strings))
+            return CheckedEstimator(configured(self, cell, strings))
         except Exception as failure:
             raise InputError(f"{_KEY}: {chosen.__name__} raised {describe(failure)}") from None
 
@@ -66,7 +66,7 @@ class OwnEstimatorParameters(EstimatorParameters):
         )
 
 
-class Watched(Estimator):
+class CheckedEstimator(Estimator):
     """Stops the run at the first exception or impossible value, and fills in what is left unset."""
 
     def __init__(self, own: Estimator) -> None:

@@ -1,15 +1,13 @@
 """What every estimator is told, and what the model-based ones are told besides."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any, Literal, Self, get_args
+from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
 from freqreg_base.parameters import Parameters
 from storage_models.cells.data_sheet import LOWEST_SOH, DataSheet
-
-if TYPE_CHECKING:
-    from storage_models.estimation.estimator import Estimator
+from storage_models.estimation.estimator import Estimator
 
 KINDS = '"imm_ukf", "adt_ukf", "sp_ukf", "ukf", "ekf", "coulomb" or "file.py:Class".'
 Addition = Literal["gate", "stuck", "search", "model_error", "offset", "zero_at_rest", "capacity"]
@@ -31,7 +29,7 @@ class EstimatorParameters(Parameters):
     )
 
     @abstractmethod
-    def build(self, cell: DataSheet, strings: int) -> "Estimator":
+    def build(self, cell: DataSheet, strings: int) -> Estimator:
         """A bank of `strings` filters."""
 
     def for_cell(self, cell: DataSheet) -> Self:

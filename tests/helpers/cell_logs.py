@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from storage_models.cells.data_sheet import DataSheet
 from storage_models.estimation.catalogue import estimator_parameters
-from storage_models.estimation.on_logs import estimate_log
+from storage_models.estimation.logs.replay import estimate_log
 from storage_models.logs.log import CellLog
 
 KINDS = ["imm_ukf", "adt_ukf", "sp_ukf", "ukf", "ekf", "coulomb"]

@@ -8,8 +8,8 @@ from filterpy.kalman import IMMEstimator, MerweScaledSigmaPoints, UnscentedKalma
 from freqreg_base.lanes import separate
 from storage_models import ImmUkfParameters, Readings
 from storage_models.cells.circuit import open_circuit_v
-from storage_models.estimation import belief, expectation, modes, regression
-from storage_models.estimation.sample import Block, next_sample, string_type
+from storage_models.estimation.equations import belief, measurement, modes, regression
+from storage_models.estimation.stages.sampling import Block, next_sample, string_type
 
 # The additions that are more states. The capacity's state is left out, since it learns only late.
 PARAMETERS = ImmUkfParameters(additions=["model_error", "offset"], initial_soc_sigma=0.05)
@@ -35,8 +35,8 @@ class Twin:
 
     def __init__(self, estimator, string):
         self.estimator, self.string, self.model = estimator, string, estimator.model
-        self.own = estimator.first_string(string_type())[()]
-        first = belief.first_belief(PARAMETERS.for_cell(estimator.cell), self.model)
+        self.own = estimator.initial_string(string_type())[()]
+        first = belief.initial_belief(PARAMETERS.for_cell(estimator.cell), self.model)
         self.fade, self.ohm = first["state"][belief.FADE], np.zeros((3, 3))
         # The same sigma points and weights as with seven states.
         points = MerweScaledSigmaPoints(6, alpha=6**-0.5, beta=2 - 1 / 7 + 1 / 6, kappa=0)
@@ -56,11 +56,13 @@ class Twin:
         block = Block(Readings(*np.array(readings)[:, None]), np.ones(1), None)
         self.sample = sample = next_sample(self.model, block, 0, self.string, self.own)
         identified_ohm = separate(groups["identifiers"]["resistance_ohm"])[self.string]
-        unsure_ohm2 = separate(groups["identifiers"]["covariance"])[self.string, :, 0]
+        rd_variance_ohm2 = separate(groups["identifiers"]["covariance"])[self.string, :, 0]
         drift = [tuning.soc_drift**2, 0, 0, 1e-8, 0, 1 - sample.error_decay**2]
         for mode, one in enumerate(self.imm.filters):
-            regression.fill_trusted(self.model, identified_ohm[mode], sample, self.ohm[mode])
-            noise_v2 = expectation.noise_v2(tuning, sample, self.ohm[mode, 0], unsure_ohm2[mode])
+            regression.fill_shrunk_ohm(self.model, identified_ohm[mode], sample, self.ohm[mode])
+            noise_v2 = measurement.noise_v2(
+                tuning, sample, self.ohm[mode, 0], rd_variance_ohm2[mode]
+            )
             one.Q, one.R = np.diag(drift), np.array([[noise_v2]])
         charging = -2 * ((sample.current_a - self.imm.x[4]) / tuning.current_noise_a + 3)
         into_band_v = sample.voltage_v - self.model.circuit.max_voltage_v + 0.01

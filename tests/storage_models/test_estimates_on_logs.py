@@ -8,7 +8,7 @@ from cell_logs import FILTERS, SERIES_OHM, changed, drive, estimate, log_of, ocv
 from scipy.integrate import quad
 
 from freqreg_base.errors import InputError
-from storage_models.estimation.scoring import score
+from storage_models.estimation.logs.scoring import score
 
 DRIVEN = log_of(drive(4000))
 each_filter = pytest.mark.parametrize("kind", FILTERS)

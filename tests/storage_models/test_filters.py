@@ -18,14 +18,16 @@ from scipy.stats import norm
 from storage_models import SpUkfParameters, UkfParameters
 from storage_models.cells.circuit import open_circuit_v
 from storage_models.cells.data_sheet import load_cell
-from storage_models.estimation import correction, imm, sp_ukf
-from storage_models.estimation.aff_rls import IDENTIFIER, Forgetting, identify
-from storage_models.estimation.belief import BELIEF, packed
-from storage_models.estimation.expectation import Work, expect
-from storage_models.estimation.noise_matching import WINDOW, match_noise
-from storage_models.estimation.prediction import predict
+from storage_models.estimation.equations import imm
+from storage_models.estimation.equations.aff_rls import IDENTIFIER, Forgetting, identify
+from storage_models.estimation.equations.belief import BELIEF, packed
+from storage_models.estimation.equations.measurement import Workspace, predict_voltage
+from storage_models.estimation.equations.noise_matching import WINDOW, match_noise
+from storage_models.estimation.equations.prediction import predict
+from storage_models.estimation.equations.sample import Sample
+from storage_models.estimation.filters import sp_ukf
 from storage_models.estimation.readings import Readings
-from storage_models.estimation.sample import Sample
+from storage_models.estimation.stages import correction
 
 CELL, CAPACITY_AS, ERROR_V, NOISE = load_cell("lead_carbon"), 660 * 3600, 1e-3, 2e-3**2
 KEYS = {"current_offset_sigma_a": 3, "soc_drift": 1e-4}
@@ -112,8 +114,8 @@ def our_filters(count):
 
 
 def correct(belief, resistances, sample, model=MODEL, unscented=True):
-    work = Work(resistances, np.zeros(7), np.zeros(7))
-    expected = expect(model, belief, work, sample, unscented)
+    work = Workspace(resistances, np.zeros(7), np.zeros(7))
+    expected = predict_voltage(model, belief, work, sample, unscented)
     return correction.correct(model, belief, work, sample, expected, NOISE).log_likelihood
 
 
@@ -166,14 +168,16 @@ def test_imm_agrees_with_filterpy():
     for sample in samples(drive):
         imm.mix(filters, probability, transition)
         imm.weigh(probability, [*map(advance, filters, RESISTANCES, [sample] * 3)])
-        fused = imm.fuse(filters, probability, imm.Seen(*np.zeros((4, 3))), np.zeros(7))
+        combined = imm.combine(
+            filters, probability, imm.Innovations(*np.zeros((4, 3))), np.zeros(7)
+        )
         peer.predict()
         peer.update(sample.voltage_v)
         for ours, theirs in zip(filters, peer.filters, strict=True):
             assert_same_belief(ours, theirs.x, theirs.P)
         sigmas = np.sqrt(np.diag(peer.P))
-        assert np.abs((fused.state - peer.x) / sigmas).max() < 1e-5
-        apart = np.subtract(fused[1:4], peer.P[[0, 0, 5], [0, 5, 5]])
+        assert np.abs((combined.state - peer.x) / sigmas).max() < 1e-5
+        apart = np.subtract(combined[1:4], peer.P[[0, 0, 5], [0, 5, 5]])
         assert np.abs(apart / (sigmas[[0, 0, 5]] * sigmas[[0, 5, 5]])).max() < 1e-5
         np.testing.assert_allclose(probability, peer.mu, atol=1e-5)
         likeliest.add(peer.mu.argmax())

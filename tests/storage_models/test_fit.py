@@ -8,7 +8,7 @@ from cell_logs import BRANCHES, SERIES_OHM, changed, drive, estimate, log_of, oc
 from scipy.signal import lfilter
 
 from freqreg_base.errors import InputError
-from storage_models.estimation.scoring import score
+from storage_models.estimation.logs.scoring import score
 from storage_models.fitting.fit import fit_cell
 
 PULSED, DRIVEN = log_of(pulses(), 1.0), log_of(drive(6500), 1.0)

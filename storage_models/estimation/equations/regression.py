@@ -12,7 +12,7 @@ import math
 from freqreg_base.kernels import Floats, Record, equation, record_type
 from freqreg_base.lanes import not_, where
 from storage_models.cells.circuit import hysteresis_target, open_circuit_v, relax
-from storage_models.estimation.belief import (
+from storage_models.estimation.equations.belief import (
     BRANCH1,
     BRANCH2,
     DIAPHRAGM,
@@ -22,8 +22,8 @@ from storage_models.estimation.belief import (
     RESISTANCES,
     SOC,
 )
-from storage_models.estimation.sample import Sample, series_ohm
-from storage_models.estimation.tuning import Model
+from storage_models.estimation.equations.sample import Sample, series_ohm
+from storage_models.estimation.equations.tuning import Model
 
 # The baseline is no longer than this, since every sample against it shares its error.
 _BASELINE_SAMPLES, _BASELINE_S = 30, 60.0
@@ -57,7 +57,7 @@ REGRESSION = record_type(
 
 
 @equation
-def take_in(
+def extend_regression(
     model: Model, regression: Record, sample: Sample, state: Floats, diaphragm_ohm: float
 ) -> None:
     """`state` and `diaphragm_ohm` are the filter's, before it has seen the sample."""
@@ -71,7 +71,7 @@ def take_in(
 
 
 @equation
-def fill_trusted(model: Model, identified_ohm: Floats, sample: Sample, ohm: Floats) -> None:
+def fill_shrunk_ohm(model: Model, identified_ohm: Floats, sample: Sample, ohm: Floats) -> None:
     """The resistances for the SOC's filter. Identification is biased, by the circuit's error and
     by an offset under a weak current. A smaller departure than that is hardly followed."""
     tuning, first_ohm = model.tuning[0], model.resistance_ohm
@@ -90,7 +90,9 @@ def excess_noise_v2(
     step_v = series_ohm(sample, diaphragm_ohm) * regression.last_excess_a
     noise_v2 = sample.noise_v2 + (tuning.resistance_error * step_v) ** 2
     noise_v2 += sample.error_v**2 * min(sample.interval_s / _ERROR_MOVES_S, 1.0)
-    return float(sample.crowding * (noise_v2 + (_OCV_CHANGE_DOUBT * regression.ocv_excess_v) ** 2))
+    return float(
+        sample.oversampling * (noise_v2 + (_OCV_CHANGE_DOUBT * regression.ocv_excess_v) ** 2)
+    )
 
 
 @equation
@@ -143,13 +145,13 @@ def _extend(regression: Record, sample: Sample, offset_a: float, ocv_change_v: f
     current_a[BRANCH1] = sample.branch1_factor * regression.lag1_a
     current_a[BRANCH2] = sample.branch2_factor * regression.lag2_a
     regression.ocv_change_v += ocv_change_v
-    blind = math.isnan(sample.voltage_v) | (sample.unseen_a > 0)
+    blind = math.isnan(sample.voltage_v) | (sample.gap_sigma_a > 0)
     known_v = sample.known_v + sample.contact_ohm * plain_a
     drop_v = regression.ocv_change_v - sample.voltage_v - known_v
     regression.drop_v = where(blind, regression.drop_v, drop_v)
 
     regression.last_excess_a = regression.plain_excess_a
-    share = 1 / sample.crowding
+    share = 1 / sample.oversampling
     longest = min(max(_BASELINE_S / max(sample.interval_s, 1.0), 2.0), _BASELINE_SAMPLES)
     regression.samples = min(regression.samples + share, longest)
     weight = share / regression.samples  # 1 after a forgotten baseline, which leaves no trace.
@@ -173,18 +175,18 @@ def forget_baseline(regression: Record, does: bool) -> None:
 
 
 @equation
-def is_excited(tuning: Record, regression: Record, unsure_ohm2: float) -> bool:
+def is_excited(tuning: Record, regression: Record, rd_variance_ohm2: float) -> bool:
     """Judged by the sample before, or by a clear jump.
 
     Judging by this sample would pick those whose noise overstates the current. But while Rd is
     wide open that matters little, and a sample that is all noise would throw it far.
     """
-    identified, excess_a = is_identified(tuning, unsure_ohm2), abs(regression.plain_excess_a)
+    identified, excess_a = is_identified(tuning, rd_variance_ohm2), abs(regression.plain_excess_a)
     least_a = tuning.excitation_a
     known = (excess_a >= _CLEAR_JUMP * least_a) | (abs(regression.last_excess_a) >= least_a)
     return bool((identified & known) | (not_(identified) & (excess_a >= least_a)))
 
 
 @equation
-def is_identified(tuning: Record, unsure_ohm2: float) -> bool:
-    return bool(unsure_ohm2 < (_IDENTIFIED_SOH_SIGMA * tuning.ageing_ohm) ** 2)
+def is_identified(tuning: Record, rd_variance_ohm2: float) -> bool:
+    return bool(rd_variance_ohm2 < (_IDENTIFIED_SOH_SIGMA * tuning.ageing_ohm) ** 2)

@@ -1,7 +1,4 @@
-"""One string's reading, screened, with what the cell file says of its SOC, temperature and current.
-
-The filters identify resistances where their factors are 1, so a sample carries the factors.
-"""
+"""From a string's readings to its sample."""
 
 import math
 from typing import Any, NamedTuple
@@ -27,14 +24,15 @@ from storage_models.cells.circuit import (
     within_table_c,
 )
 from storage_models.cells.curves import COLDEST_C, HOTTEST_C
-from storage_models.estimation import experience, guards, rests
+from storage_models.estimation.additions import excitation, guards, rests
+from storage_models.estimation.equations.sample import Sample
+from storage_models.estimation.equations.tuning import Model
 from storage_models.estimation.readings import ESTIMATE, Readings
-from storage_models.estimation.tuning import Model
 
 # The OCV's error is a new one after this change of SOC, or after this time.
 _ERROR_SOC, _ERROR_S = 0.2, 36_000.0
 # An unknown current is as large as the recent ones, and at least this on the capacity.
-_LEAST_UNSEEN_C = 0.3
+_LEAST_GAP_SIGMA_C = 0.3
 # Readings closer than a second share their errors, and tell no more than one.
 _SHORTEST_INTERVAL_S = 0.1
 # The model's error has parts that last this long. A filter that took them for independent
@@ -49,13 +47,13 @@ MEMORY = record_type(
     "unsettled_a",
     "recent_a",
     "recent_a2",
-    "absorbed",  # What an error of one σ in Rd has put into the SOC.
+    "soc_error_from_rd",  # What an error of one σ in Rd has put into the SOC.
     "period_s",
     "period_ohm",
     "period_weight",
     *guards.FIELDS,
     *rests.FIELDS,
-    *experience.FIELDS,
+    *excitation.FIELDS,
 )
 
 
@@ -80,39 +78,6 @@ class Job(NamedTuple):
     filters: Any
 
 
-class Sample(NamedTuple):
-    """The currents are as read, offset and all. The voltage is NaN if it is of no use.
-
-    `known_v` is the drop over a third branch. A decay is the share of a state's distance
-    from its target that outlasts the interval. `noise_v2` is without the error of the series drop.
-    """
-
-    is_first: bool  # No voltage came before it.
-    interval_s: float
-    current_a: float
-    mean_current_a: float
-    voltage_v: float
-    unseen_a: float  # How far off the mean current is, if it is unknown,
-    missed_a: float  # and if it is only the last reading.
-    leak_a: float
-    soc_per_a: float
-    branch1_decay: float
-    branch2_decay: float
-    hysteresis_decay: float
-    error_decay: float
-    series_factor: float
-    branch1_factor: float
-    branch2_factor: float
-    contact_ohm: float
-    known_v: float
-    ocv_slope_v: float
-    error_v: float
-    noise_v2: float
-    crowding: float  # How many samples share the fast errors,
-    sharing: float  # and how many the model's.
-    soc_swing: float
-
-
 @equation
 def next_sample(model: Model, block: Block, row: int, string: float, own: Record) -> Sample:
     """`own` holds the string's `memory` and `estimate`."""
@@ -128,7 +93,7 @@ def next_sample(model: Model, block: Block, row: int, string: float, own: Record
     )
     by_soc = soc_line(circuit.soc_lines, soc)
     by_heat = temperature_line(circuit.temperature_lines, table_c)
-    read = guards.Read(
+    read = guards.Reading(
         row_at(readings.current_a[row], string),
         row_at(readings.mean_current_a[row], string),
         row_at(readings.voltage_v[row], string),
@@ -137,15 +102,17 @@ def next_sample(model: Model, block: Block, row: int, string: float, own: Record
     known_a = where(is_possible, read.current_a - offset_a, memory.last_current_a)
     factor = diaphragm_factor(by_soc, soc, by_heat, table_c) * current_factor(circuit, known_a)
     sheet_ohm = circuit.contact_ohm + factor * (
-        tuning.dead_ohm - tuning.ageing_ohm * min(estimate.soh, 1.0)
+        tuning.end_of_life_ohm - tuning.ageing_ohm * min(estimate.soh, 1.0)
     )
-    span = guards.Span(interval_s, sheet_ohm, by_soc.ocv_v_slope * interval_s / tuning.capacity_as)
+    span = guards.Interval(
+        interval_s, sheet_ohm, by_soc.ocv_v_slope * interval_s / tuning.capacity_as
+    )
     current_a, mean_a, voltage_v = guards.screen(circuit, tuning, memory, estimate, read, span)
 
     likely_a = max(
-        math.sqrt(memory.recent_a2), _LEAST_UNSEEN_C * tuning.capacity_as / SECONDS_PER_HOUR
+        math.sqrt(memory.recent_a2), _LEAST_GAP_SIGMA_C * tuning.capacity_as / SECONDS_PER_HOUR
     )
-    unseen_a = where(math.isnan(mean_a), likely_a, 0.0)
+    gap_sigma_a = where(math.isnan(mean_a), likely_a, 0.0)
     mean_a = where(math.isnan(mean_a), offset_a, mean_a)
     voltage_v = where(math.isnan(current_a), math.nan, voltage_v)
     current_a = where(math.isnan(current_a), offset_a, current_a)
@@ -155,19 +122,19 @@ def next_sample(model: Model, block: Block, row: int, string: float, own: Record
         voltage_v = where(overcharged, math.nan, voltage_v)
         first_noise_v = tuning.voltage_noise_v + tuning.fast_error_v + tuning.model_error_v
         first_noise_v += sheet_ohm * tuning.current_noise_a
-        read = guards.Read(true_a, true_mean_a, voltage_v)
+        read = guards.Reading(true_a, true_mean_a, voltage_v)
         disputed = guards.disputes_the_first(memory, read, span, first_noise_v)
         voltage_v = where(disputed, math.nan, voltage_v)
         estimate.outlier = where(disputed, 1.0, estimate.outlier)
-    experience.note(tuning, memory, estimate, true_a)
-    missed_a = where(mean_a == current_a, abs(true_a - memory.last_current_a) * 12**-0.5, 0.0)
+    excitation.note(tuning, memory, estimate, true_a)
+    hold_sigma_a = where(mean_a == current_a, abs(true_a - memory.last_current_a) * 12**-0.5, 0.0)
     is_first = memory.has_voltage == 0
     per_s = where(is_first, 1 / _SHARED_S, 1 / max(interval_s, _SHORTEST_INTERVAL_S))
     memory.has_voltage = not_(is_first) | (voltage_v > 0)
-    _remember(memory, true_a, true_mean_a, interval_s, unseen_a == 0)
+    _remember(memory, true_a, true_mean_a, interval_s, gap_sigma_a == 0)
     decay3 = math.exp(-interval_s / branch_time_s(by_soc, soc, by_heat, table_c, 2))
     memory.third_lag_a = relax(memory.third_lag_a, true_mean_a, decay3)
-    memory.third_lag_sigma_a = relax(memory.third_lag_sigma_a, unseen_a, decay3)
+    memory.third_lag_sigma_a = relax(memory.third_lag_sigma_a, gap_sigma_a, decay3)
     warmth = by_heat.efficiency + by_heat.efficiency_slope * table_c
 
     first_ohm = branch_ohm(by_soc, soc, by_heat, table_c, 0)
@@ -195,8 +162,8 @@ def next_sample(model: Model, block: Block, row: int, string: float, own: Record
         current_a=current_a,
         mean_current_a=mean_a,
         voltage_v=voltage_v,
-        unseen_a=unseen_a,
-        missed_a=missed_a,
+        gap_sigma_a=gap_sigma_a,
+        hold_sigma_a=hold_sigma_a,
         leak_a=by_heat.leak_a + by_heat.leak_a_slope * table_c,
         soc_per_a=stored_share(circuit, true_mean_a, warmth) * (interval_s / tuning.capacity_as),
         branch1_decay=math.exp(-interval_s / branch_time_s(by_soc, soc, by_heat, table_c, 0)),
@@ -211,15 +178,10 @@ def next_sample(model: Model, block: Block, row: int, string: float, own: Record
         ocv_slope_v=by_soc.ocv_v_slope,
         error_v=math.sqrt(error_v2),
         noise_v2=noise_v2,
-        crowding=max(per_s, 1.0),
-        soc_swing=experience.soc_swing(memory),
-        sharing=max(_SHARED_S * per_s, 1.0),
+        oversampling=max(per_s, 1.0),
+        soc_swing=excitation.soc_swing(memory),
+        correlated_samples=max(_SHARED_S * per_s, 1.0),
     )
-
-
-@equation
-def series_ohm(sample: Sample, diaphragm_ohm: float) -> float:
-    return sample.contact_ohm + diaphragm_ohm * sample.series_factor
 
 
 @equation

@@ -9,12 +9,12 @@ from freqreg_base.kernels import Records, kernel
 from freqreg_base.lanes import LANES, counting_from, in_lanes, interleave, publish
 from storage_models.cells.circuit import open_circuit_v
 from storage_models.cells.data_sheet import DataSheet
-from storage_models.estimation.belief import BELIEF, HYSTERESIS, SOC, first_belief
-from storage_models.estimation.compiled import CompiledEstimator
-from storage_models.estimation.expectation import drop_v
+from storage_models.estimation.bank.compiled import CompiledEstimator
+from storage_models.estimation.equations.belief import BELIEF, HYSTERESIS, SOC, initial_belief
+from storage_models.estimation.equations.measurement import drop_v
+from storage_models.estimation.equations.prediction import predict
 from storage_models.estimation.parameters import KINDS, CountingParameters
-from storage_models.estimation.prediction import predict
-from storage_models.estimation.sample import Job, next_sample, string_type
+from storage_models.estimation.stages.sampling import Job, next_sample, string_type
 
 _STRING = string_type(beliefs=(BELIEF, (1,)), drift="f8")
 
@@ -38,8 +38,8 @@ class CoulombCounter(CompiledEstimator):
 
     def __init__(self, parameters: CoulombParameters, cell: DataSheet, strings: int) -> None:
         super().__init__(parameters, cell, strings, _run)
-        string = self.first_string(_STRING)
-        string["beliefs"] = first_belief(parameters, self.model)
+        string = self.initial_string(_STRING)
+        string["beliefs"] = initial_belief(parameters, self.model)
         self.filters = Counters(interleave(string, strings), parameters.initial_soc_sigma)
 
 
@@ -53,7 +53,7 @@ def _run(job: Job, first: float, end: float) -> None:
         for row in range(len(block.intervals_s)):
             sample = next_sample(model, block, row, strings, own)
             predict(tuning, own.beliefs[0], sample)
-            off_a = tuning.current_offset_sigma_a + sample.unseen_a
+            off_a = tuning.current_offset_sigma_a + sample.gap_sigma_a
             own.drift += off_a * sample.soc_per_a / estimate.soh_capacity
             sigma = math.sqrt(counters.first_sigma**2 + own.drift**2)
             estimate.soc, estimate.soc_sigma = state[SOC], min(sigma, 1.0)

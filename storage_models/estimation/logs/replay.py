@@ -8,7 +8,7 @@ from freqreg_base.kernels import Floats, Records
 from storage_models.cells.circuit import build_circuit
 from storage_models.cells.data_sheet import LOWEST_SOH, DataSheet
 from storage_models.estimation.availability import fill_energy_wh, fill_power_w
-from storage_models.estimation.log_start import for_log
+from storage_models.estimation.logs.start import for_log
 from storage_models.estimation.parameters import EstimatorParameters
 from storage_models.estimation.readings import FLAGS, Readings
 from storage_models.logs.log import CellLog

@@ -5,27 +5,27 @@ from typing import NamedTuple
 
 from freqreg_base.kernels import Record, equation
 from freqreg_base.lanes import anywhere, not_, where
-from storage_models.estimation.belief import (
+from storage_models.estimation.additions.guards import GATE_SIGMAS
+from storage_models.estimation.additions.rests import GASSING_SOC
+from storage_models.estimation.additions.search import SEARCH_FROM_SIGMA, search
+from storage_models.estimation.equations.belief import (
     DIAPHRAGM,
     FADE,
     OFFSET,
     SOC,
     STATES,
-    Conclusion,
-    absorb,
+    Posterior,
     keep_physical,
     pair,
+    update,
 )
-from storage_models.estimation.expectation import Expectation, Work
-from storage_models.estimation.guards import GATE_SIGMAS
-from storage_models.estimation.rests import GASSING_SOC
-from storage_models.estimation.sample import Sample
-from storage_models.estimation.search import SEARCH_FROM_SIGMA, search
-from storage_models.estimation.tuning import Model
+from storage_models.estimation.equations.measurement import PredictedVoltage, Workspace
+from storage_models.estimation.equations.sample import Sample
+from storage_models.estimation.equations.tuning import Model
 
 # A large correction lands where the sigma points never were, and the OCV's slope differs there.
 # Without doubting this share of it, a filter that starts far off ends up sure of a wrong SOC.
-JUMP_DOUBT = 0.3
+JUMP_INFLATION = 0.3
 # Beyond this many σ a voltage counts for less.
 _SOFT_SIGMAS = 3.0
 # Over less SOC than this, an error of the OCV's slope passes for capacity. Less is enough while
@@ -33,7 +33,7 @@ _SOFT_SIGMAS = 3.0
 _ENOUGH_SWING, _ENOUGH_SWING_IF_OPEN, _OPEN_FADE = 0.5, 0.1, 0.03
 
 
-class Surprise(NamedTuple):
+class Innovation(NamedTuple):
     """Both are 0 without a voltage."""
 
     sigmas: float
@@ -44,12 +44,12 @@ class Surprise(NamedTuple):
 def correct(
     model: Model,
     belief: Record,
-    work: Work,
+    work: Workspace,
     sample: Sample,
-    expected: Expectation,
+    expected: PredictedVoltage,
     sensor_v2: float,
-) -> Surprise:
-    """After `expect`. A missing voltage or an outlier changes nothing."""
+) -> Innovation:
+    """After `predict_voltage`. A missing voltage or an outlier changes nothing."""
     tuning, state, covariance = model.tuning[0], belief.state, belief.covariance
     seen, variance_v2 = not_(math.isnan(sample.voltage_v)), expected.model_v2 + sensor_v2
     sigmas = where(seen, expected.innovation_v, 0.0) / math.sqrt(variance_v2)
@@ -72,8 +72,10 @@ def correct(
     for row in range(STATES):
         work.cross[row] += work.axis[row] * expected.rise_v
     innovation_v = where(updates, expected.innovation_v, 0.0)
-    absorb(belief, work.cross, innovation_v, where(updates, 1 / variance_v2, 0.0))
-    covariance[pair(SOC, SOC)] += where(updates, JUMP_DOUBT * (state[SOC] - before_soc), 0.0) ** 2
+    update(belief, work.cross, innovation_v, where(updates, 1 / variance_v2, 0.0))
+    covariance[pair(SOC, SOC)] += (
+        where(updates, JUMP_INFLATION * (state[SOC] - before_soc), 0.0) ** 2
+    )
 
     if tuning.capacity:
         enough = where(fade_variance > _OPEN_FADE**2, _ENOUGH_SWING_IF_OPEN, _ENOUGH_SWING)
@@ -81,7 +83,7 @@ def correct(
     may_gas = (before_soc > GASSING_SOC) & (sample.mean_current_a < offset_a)
     _restore(belief, OFFSET, offset_a, offset_a2, may_gas)
     keep_physical(state)
-    return Surprise(sigmas, log_likelihood)
+    return Innovation(sigmas, log_likelihood)
 
 
 @equation
@@ -93,9 +95,11 @@ def _restore(belief: Record, entry: int, value: float, variance: float, does: bo
 
 
 @equation
-def conclusion_of(belief: Record, work: Work, expected: Expectation, sigmas: float) -> Conclusion:
+def posterior_of(
+    belief: Record, work: Workspace, expected: PredictedVoltage, sigmas: float
+) -> Posterior:
     """Of a single filter."""
-    return Conclusion(
+    return Posterior(
         state=belief.state,
         soc_variance=belief.covariance[pair(SOC, SOC)],
         soc_with_fade=belief.covariance[pair(SOC, FADE)],

@@ -5,11 +5,11 @@ import math
 from freqreg_base.kernels import Record, equation
 from freqreg_base.lanes import where
 from storage_models.cells.circuit import relax
-from storage_models.estimation.belief import SOC, STATES, pair
-from storage_models.estimation.expectation import Expectation, Work, ocv_along_v
-from storage_models.estimation.guards import GATE_SIGMAS
-from storage_models.estimation.sample import Sample
-from storage_models.estimation.tuning import Model
+from storage_models.estimation.additions.guards import GATE_SIGMAS
+from storage_models.estimation.equations.belief import SOC, STATES, pair
+from storage_models.estimation.equations.measurement import PredictedVoltage, Workspace, ocv_along_v
+from storage_models.estimation.equations.sample import Sample
+from storage_models.estimation.equations.tuning import Model
 
 SEARCH_FROM_SIGMA, _POINTS, _SIGMAS = 0.03, 200, 5.0
 # Cells are often charged to full. Before the first voltage, these are the odds of that.
@@ -20,9 +20,9 @@ _FULL_ODDS = 0.2
 def search(
     model: Model,
     belief: Record,
-    work: Work,
+    work: Workspace,
     sample: Sample,
-    expected: Expectation,
+    expected: PredictedVoltage,
     other_v2: float,
     searches: bool,
 ) -> float:

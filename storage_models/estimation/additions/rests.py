@@ -1,15 +1,12 @@
 """Finding the moments when no current flows, which show the current sensor's offset."""
 
 import math
-from typing import TYPE_CHECKING
 
 from freqreg_base.kernels import Record, equation
 from freqreg_base.lanes import not_, where
-from storage_models.estimation.guards import is_at_a_limit
-from storage_models.estimation.tuning import Model
-
-if TYPE_CHECKING:
-    from storage_models.estimation.sample import Sample
+from storage_models.estimation.additions.guards import is_at_a_limit
+from storage_models.estimation.equations.sample import Sample
+from storage_models.estimation.equations.tuning import Model
 
 FIELDS = ("rest_s", "rest_a", "was_charging")
 _OFFSET_SIGMAS, _NOISE_SIGMAS = 2.5, 4.0
@@ -22,7 +19,7 @@ GASSING_SOC = 0.85
 
 
 @equation
-def rest_reading_a(model: Model, memory: Record, sample: "Sample", soc: float) -> float:
+def rest_reading_a(model: Model, memory: Record, sample: Sample, soc: float) -> float:
     """Once in each rest, the mean current that was read in it. Otherwise NaN.
 
     A steady current that is no larger than the sensor's offset can be counts as none.

@@ -6,7 +6,7 @@ import numpy as np
 
 from freqreg_base.kernels import Call
 from storage_models.cells.data_sheet import DataSheet
-from storage_models.estimation.compiled import CompiledEstimator
+from storage_models.estimation.bank.compiled import CompiledEstimator
 from storage_models.estimation.estimator import Estimator, summary_of
 from storage_models.estimation.parameters import EstimatorParameters
 from storage_models.estimation.readings import Readings

@@ -19,16 +19,21 @@ from storage_models.cells.circuit import (
     terminal_v,
 )
 from storage_models.cells.data_sheet import DataSheet
-from storage_models.estimation import guards, rests
-from storage_models.estimation.belief import BRANCH1, BRANCH2, DIAPHRAGM, WIDEST_SOC_SIGMA
-from storage_models.estimation.compiled import CompiledEstimator
-from storage_models.estimation.expectation import noise_v2
-from storage_models.estimation.noise_matching import WINDOW, match_noise
+from storage_models.estimation.additions import guards, rests
+from storage_models.estimation.additions.recovery import LOST_SOC_SIGMA
+from storage_models.estimation.bank.compiled import CompiledEstimator
+from storage_models.estimation.equations.belief import BRANCH1, BRANCH2, DIAPHRAGM, WIDEST_SOC_SIGMA
+from storage_models.estimation.equations.measurement import noise_v2
+from storage_models.estimation.equations.noise_matching import WINDOW, match_noise
+from storage_models.estimation.equations.sample import Sample, series_ohm
+from storage_models.estimation.equations.tuning import Model
 from storage_models.estimation.parameters import ADDITIONS, KINDS, FilterParameters
-from storage_models.estimation.preparation import LOST_SOC_SIGMA
-from storage_models.estimation.results import note_load, note_surprise, soc_variance
-from storage_models.estimation.sample import Job, Sample, next_sample, series_ohm, string_type
-from storage_models.estimation.tuning import Model
+from storage_models.estimation.stages.reporting import (
+    check_innovation,
+    soc_variance,
+    track_rd_error,
+)
+from storage_models.estimation.stages.sampling import Job, next_sample, string_type
 
 ALPHA, KAPPA, BETA = 0.01, 2.0, 2.0
 _REACH = ALPHA * math.sqrt(1 + KAPPA)
@@ -40,7 +45,7 @@ _KEPT = 0.5
 SpAddition = Literal["gate", "stuck", "zero_at_rest"]
 
 PARTICLE = record_type("soc", "root", "weight", "expected_v", "root_v", "cross_v")
-CARRIED = record_type(
+OPEN_LOOP = record_type(
     "lag1_a",
     "lag2_a",
     "hysteresis",
@@ -49,7 +54,7 @@ CARRIED = record_type(
     "lag1_sigma_a",
     "lag2_sigma_a",
 )
-_STRING = string_type(carried=CARRIED, window=WINDOW)
+_STRING = string_type(open_loop=OPEN_LOOP, window=WINDOW)
 
 
 class SpUkfParameters(FilterParameters):
@@ -83,16 +88,16 @@ class SpUkf(CompiledEstimator):
         count = parameters.particles
         quantiles = ndtri((np.arange(count) + 0.5) / count)
         quantiles /= quantiles.std() or 1.0
-        particles, string = np.zeros((strings, count), PARTICLE), self.first_string(_STRING)
-        carried = string["carried"]
+        particles, string = np.zeros((strings, count), PARTICLE), self.initial_string(_STRING)
+        open_loop = string["open_loop"]
         spread(particles[0], quantiles, parameters.initial_soc, parameters.initial_soc_sigma)
         particles[1:] = particles[0]
-        carried["hysteresis"] = parameters.initial_hysteresis
-        carried["hysteresis_sigma"] = parameters.initial_hysteresis_sigma
+        open_loop["hysteresis"] = parameters.initial_hysteresis
+        open_loop["hysteresis_sigma"] = parameters.initial_hysteresis_sigma
         tuning = self.model.tuning[0]
-        carried["lag1_a"] = carried["lag2_a"] = tuning.initial_load_a
-        carried["lag1_sigma_a"] = carried["lag2_sigma_a"] = tuning.initial_load_sigma_a
-        carried["offset_a2"] = tuning.current_offset_sigma_a**2
+        open_loop["lag1_a"] = open_loop["lag2_a"] = tuning.initial_load_a
+        open_loop["lag1_sigma_a"] = open_loop["lag2_sigma_a"] = tuning.initial_load_sigma_a
+        open_loop["offset_a2"] = tuning.current_offset_sigma_a**2
         self.filters = Filters(
             strings=np.repeat(string, strings),
             particles=particles,
@@ -109,25 +114,25 @@ def _run(job: Job, first: float, end: float) -> None:
     tuning = model.tuning[0]
     for string in range(int(first), int(end)):
         own, particles = filters.strings[string], filters.particles[string]
-        memory, estimate, carried = own.memory, own.estimate, own.carried
+        memory, estimate, open_loop = own.memory, own.estimate, own.open_loop
         for row in range(len(block.intervals_s)):
             sample = next_sample(model, block, row, string, own)
-            _zero_at_rest(model, carried, memory, estimate, sample)
+            _zero_at_rest(model, open_loop, memory, estimate, sample)
             if guards.is_lost(memory):
                 spread(particles, filters.quantiles, estimate.soc, LOST_SOC_SIGMA)
-            drop_v = _predict(model, particles, carried, estimate, sample)
+            drop_v = _predict(model, particles, open_loop, estimate, sample)
             soc, before = _moments(particles)
             estimate.model_voltage_v = (
-                open_circuit_v(model.circuit, soc, carried.hysteresis) - drop_v
+                open_circuit_v(model.circuit, soc, open_loop.hysteresis) - drop_v
             )
             if not math.isnan(sample.voltage_v):
                 for particle in particles:
-                    transform(model, particle, carried.hysteresis, drop_v)
+                    transform(model, particle, open_loop.hysteresis, drop_v)
                 sigmas = _correct(model, filters, string, sample)
-                note_surprise(tuning, memory, estimate, sample, sigmas)
+                check_innovation(tuning, memory, estimate, sample, sigmas)
             estimate.soc, variance = _moments(particles)
-            note_load(memory, sample, tuning.first_unsure_ohm2, variance / before)
-            _report_sigma(model, carried, memory, estimate, sample, variance)
+            track_rd_error(memory, sample, tuning.initial_rd_variance_ohm2, variance / before)
+            _report_sigma(model, open_loop, memory, estimate, sample, variance)
             block.history[row, string] = estimate
 
 
@@ -143,40 +148,40 @@ def spread(particles: Records, quantiles: Floats, soc: float, sigma: float) -> N
 
 @equation
 def _zero_at_rest(
-    model: Model, carried: Record, memory: Record, estimate: Record, sample: Sample
+    model: Model, open_loop: Record, memory: Record, estimate: Record, sample: Sample
 ) -> None:
     tuning = model.tuning[0]
     rest_a = rests.rest_reading_a(model, memory, sample, estimate.soc)
     apart_a = rest_a - estimate.current_offset_a
-    variance_a2 = rests.rest_variance_a2(tuning, carried.offset_a2, apart_a)
+    variance_a2 = rests.rest_variance_a2(tuning, open_loop.offset_a2, apart_a)
     if variance_a2 > 0:
-        estimate.current_offset_a += carried.offset_a2 / variance_a2 * apart_a
-        carried.offset_a2 *= 1 - carried.offset_a2 / variance_a2
+        estimate.current_offset_a += open_loop.offset_a2 / variance_a2 * apart_a
+        open_loop.offset_a2 *= 1 - open_loop.offset_a2 / variance_a2
 
 
 @equation
 def _predict(
-    model: Model, particles: Records, carried: Record, estimate: Record, sample: Sample
+    model: Model, particles: Records, open_loop: Record, estimate: Record, sample: Sample
 ) -> float:
     """Eq. 4, 17 and 18; the branches keep their memory. Returns the drop below the OCV."""
     ohm, offset_a = model.resistance_ohm, estimate.current_offset_a
     mean_a, soc_per_a = sample.mean_current_a - offset_a, sample.soc_per_a / estimate.soh_capacity
     drift = model.tuning[0].soc_drift * math.sqrt(sample.interval_s)
     # Errors of the current last, so they add to the root itself.
-    lasting = (sample.unseen_a + math.sqrt(carried.offset_a2)) * soc_per_a
+    lasting = (sample.gap_sigma_a + math.sqrt(open_loop.offset_a2)) * soc_per_a
     for particle in particles:
         particle.soc = min(max(particle.soc - (mean_a + sample.leak_a) * soc_per_a, 0.0), 1.0)
         particle.root = min(math.hypot(particle.root, drift) + lasting, WIDEST_SOC_SIGMA)
-    carried.lag1_a = relax(carried.lag1_a, mean_a, sample.branch1_decay)
-    carried.lag2_a = relax(carried.lag2_a, mean_a, sample.branch2_decay)
-    carried.hysteresis = relax(
-        carried.hysteresis, hysteresis_target(mean_a), sample.hysteresis_decay
+    open_loop.lag1_a = relax(open_loop.lag1_a, mean_a, sample.branch1_decay)
+    open_loop.lag2_a = relax(open_loop.lag2_a, mean_a, sample.branch2_decay)
+    open_loop.hysteresis = relax(
+        open_loop.hysteresis, hysteresis_target(mean_a), sample.hysteresis_decay
     )
-    carried.hysteresis_sigma *= sample.hysteresis_decay
-    carried.lag1_sigma_a = relax(carried.lag1_sigma_a, sample.unseen_a, sample.branch1_decay)
-    carried.lag2_sigma_a = relax(carried.lag2_sigma_a, sample.unseen_a, sample.branch2_decay)
-    branches_v = ohm[BRANCH1] * sample.branch1_factor * carried.lag1_a + sample.known_v
-    branches_v += ohm[BRANCH2] * sample.branch2_factor * carried.lag2_a
+    open_loop.hysteresis_sigma *= sample.hysteresis_decay
+    open_loop.lag1_sigma_a = relax(open_loop.lag1_sigma_a, sample.gap_sigma_a, sample.branch1_decay)
+    open_loop.lag2_sigma_a = relax(open_loop.lag2_sigma_a, sample.gap_sigma_a, sample.branch2_decay)
+    branches_v = ohm[BRANCH1] * sample.branch1_factor * open_loop.lag1_a + sample.known_v
+    branches_v += ohm[BRANCH2] * sample.branch2_factor * open_loop.lag2_a
     return -terminal_v(
         0.0, branches_v, series_ohm(sample, ohm[DIAPHRAGM]), sample.current_a - offset_a
     )
@@ -220,7 +225,9 @@ def _correct(model: Model, filters: Filters, string: int, sample: Sample) -> flo
     for particle in particles:
         apart_v = sample.voltage_v - particle.expected_v - innovation_v
         model_v2 += particle.weight * (particle.root_v**2 + apart_v**2)
-    stated_v2 = noise_v2(tuning, sample, model.resistance_ohm[DIAPHRAGM], tuning.first_unsure_ohm2)
+    stated_v2 = noise_v2(
+        tuning, sample, model.resistance_ohm[DIAPHRAGM], tuning.initial_rd_variance_ohm2
+    )
     sigmas = innovation_v / math.sqrt(model_v2 + stated_v2)
     if tuning.gate and abs(sigmas) > guards.GATE_SIGMAS:
         return sigmas
@@ -271,17 +278,23 @@ def _moments(particles: Records) -> tuple[float, float]:
 
 @equation
 def _report_sigma(
-    model: Model, carried: Record, memory: Record, estimate: Record, sample: Sample, variance: float
+    model: Model,
+    open_loop: Record,
+    memory: Record,
+    estimate: Record,
+    sample: Sample,
+    variance: float,
 ) -> None:
     """The particles' `variance`, and the errors that they take for noise."""
     line = soc_line(model.circuit.soc_lines, estimate.soc)
-    gap_v = carried.hysteresis_sigma * (line.half_gap_v + line.half_gap_v_slope * estimate.soc)
-    branches_v = model.resistance_ohm[BRANCH1] * sample.branch1_factor * carried.lag1_sigma_a
-    branches_v += model.resistance_ohm[BRANCH2] * sample.branch2_factor * carried.lag2_sigma_a
+    gap_v = open_loop.hysteresis_sigma * (line.half_gap_v + line.half_gap_v_slope * estimate.soc)
+    branches_v = model.resistance_ohm[BRANCH1] * sample.branch1_factor * open_loop.lag1_sigma_a
+    branches_v += model.resistance_ohm[BRANCH2] * sample.branch2_factor * open_loop.lag2_sigma_a
     lasting_v2 = sample.error_v**2 + gap_v**2 + branches_v**2
-    lasting_v2 += series_ohm(sample, model.resistance_ohm[DIAPHRAGM]) ** 2 * carried.offset_a2
+    lasting_v2 += series_ohm(sample, model.resistance_ohm[DIAPHRAGM]) ** 2 * open_loop.offset_a2
     variance += (
-        soc_variance(model, estimate.soc, carried.hysteresis, lasting_v2) + memory.absorbed**2
+        soc_variance(model, estimate.soc, open_loop.hysteresis, lasting_v2)
+        + memory.soc_error_from_rd**2
     )
     estimate.soc_sigma = min(math.sqrt(variance), WIDEST_SOC_SIGMA)
     estimate.drawn_sigma = estimate.soc_sigma * estimate.soh_capacity

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from freqreg_base.kernels import Floats, Record, equation
 from storage_models.cells.circuit import open_circuit_v, soc_line, terminal_v
-from storage_models.estimation.belief import (
+from storage_models.estimation.equations.belief import (
     BRANCH1,
     BRANCH2,
     DIAPHRAGM,
@@ -22,15 +22,15 @@ from storage_models.estimation.belief import (
     STATES,
     pair,
 )
-from storage_models.estimation.sample import Sample, series_ohm
-from storage_models.estimation.tuning import Model
+from storage_models.estimation.equations.sample import Sample, series_ohm
+from storage_models.estimation.equations.tuning import Model
 
 # With κ = 0 the sigma points lie one standard deviation out. Further out they would reach the
 # knees of the OCV from mid-range at the start.
 ALPHA, BETA = 1 / math.sqrt(STATES), 2.0
 
 
-class Work(NamedTuple):
+class Workspace(NamedTuple):
     """Room for one filter's step."""
 
     ohm: Floats  # The Rd, R1 and R2 that it goes by.
@@ -38,7 +38,7 @@ class Work(NamedTuple):
     cross: Floats  # The other columns' covariance with the voltage.
 
 
-class Expectation(NamedTuple):
+class PredictedVoltage(NamedTuple):
     centre_v: float
     innovation_v: float
     model_v2: float
@@ -49,13 +49,17 @@ class Expectation(NamedTuple):
 
 
 @equation
-def noise_v2(tuning: Record, sample: Sample, diaphragm_ohm: float, unsure_ohm2: float) -> float:
+def noise_v2(
+    tuning: Record, sample: Sample, diaphragm_ohm: float, rd_variance_ohm2: float
+) -> float:
     """While the resistance is unsure, a loaded cell's voltage says little of its SOC."""
     series_v = series_ohm(sample, diaphragm_ohm) * sample.current_a
     passing_v2 = sample.noise_v2 + (tuning.resistance_error * series_v) ** 2
-    lasting_v2 = sample.error_v**2 + unsure_ohm2 * (sample.series_factor * sample.current_a) ** 2
-    sharing = sample.sharing if tuning.model_error else sample.crowding
-    return float(sample.crowding * passing_v2 + sharing * lasting_v2)
+    lasting_v2 = (
+        sample.error_v**2 + rd_variance_ohm2 * (sample.series_factor * sample.current_a) ** 2
+    )
+    correlated = sample.correlated_samples if tuning.model_error else sample.oversampling
+    return float(sample.oversampling * passing_v2 + correlated * lasting_v2)
 
 
 @equation
@@ -76,9 +80,9 @@ def ocv_along_v(model: Model, state: Floats, axis: Floats, place: float) -> floa
 
 
 @equation
-def expect(
-    model: Model, belief: Record, work: Work, sample: Sample, unscented: bool
-) -> Expectation:
+def predict_voltage(
+    model: Model, belief: Record, work: Workspace, sample: Sample, unscented: bool
+) -> PredictedVoltage:
     """It also fills in the axis and `cross`."""
     state, covariance, (ohm, axis, cross) = belief.state, belief.covariance, work
     line = soc_line(model.circuit.soc_lines, state[SOC])
@@ -110,7 +114,7 @@ def expect(
     else:
         slope_v = line.ocv_v_slope + state[HYSTERESIS] * line.half_gap_v_slope
         rise_v, bend_v = along_v + slope_v * axis[SOC], 0.0
-    return Expectation(
+    return PredictedVoltage(
         centre_v=ocv_v - below_ocv_v,
         innovation_v=sample.voltage_v - (ocv_v - below_ocv_v) - bend_v,
         model_v2=rise_v**2 + across_v2 + (1 - ALPHA**2 + BETA) * bend_v**2,

@@ -5,7 +5,7 @@ import math
 from freqreg_base.kernels import Floats, Record, equation
 from freqreg_base.lanes import anywhere, where
 from storage_models.cells.circuit import hysteresis_target, relax
-from storage_models.estimation.belief import (
+from storage_models.estimation.equations.belief import (
     ERROR,
     FADE,
     HYSTERESIS,
@@ -17,7 +17,7 @@ from storage_models.estimation.belief import (
     WIDEST_SOC_SIGMA,
     pair,
 )
-from storage_models.estimation.sample import Sample
+from storage_models.estimation.equations.sample import Sample
 
 # Variances that a second adds: to the hysteresis, and relative to their first ones.
 _HYSTERESIS_DRIFT, _OFFSET_DRIFT, _FADE_DRIFT = 1e-8, 1 / 3.6e6, 1 / 3.6e6
@@ -31,7 +31,7 @@ def predict(tuning: Record, belief: Record, sample: Sample) -> None:
     per_fade = -sample.soc_per_a * (current_a + sample.leak_a)
     counted = state[SOC] + per_fade * state[FADE]
     state[SOC] = min(max(counted, 0.0), 1.0)
-    stays_full = (counted > 1) & (sample.unseen_a == 0)  # Whatever the count's errors.
+    stays_full = (counted > 1) & (sample.gap_sigma_a == 0)  # Whatever the count's errors.
     per_offset, per_fade = where(stays_full, 0.0, per_offset), where(stays_full, 0.0, per_fade)
     state[LAG1] = relax(state[LAG1], current_a, sample.branch1_decay)
     state[LAG2] = relax(state[LAG2], current_a, sample.branch2_decay)
@@ -47,16 +47,18 @@ def predict(tuning: Record, belief: Record, sample: Sample) -> None:
     _shrink(covariance, ERROR, sample.error_decay)
 
     step_s = sample.interval_s
-    covariance[pair(SOC, SOC)] += tuning.soc_drift**2 * step_s + (per_offset * sample.missed_a) ** 2
+    covariance[pair(SOC, SOC)] += (
+        tuning.soc_drift**2 * step_s + (per_offset * sample.hold_sigma_a) ** 2
+    )
     covariance[pair(HYSTERESIS, HYSTERESIS)] += _HYSTERESIS_DRIFT * step_s
     if tuning.model_error:
         covariance[pair(ERROR, ERROR)] += 1 - sample.error_decay**2
     if tuning.offset:
-        _wander(covariance, OFFSET, tuning.current_offset_sigma_a**2, _OFFSET_DRIFT * step_s)
+        _random_walk(covariance, OFFSET, tuning.current_offset_sigma_a**2, _OFFSET_DRIFT * step_s)
     if tuning.capacity:
-        _wander(covariance, FADE, tuning.capacity_sigma**2, _FADE_DRIFT * step_s)
-    if anywhere(sample.unseen_a > 0):
-        _doubt(covariance, sample, per_offset)
+        _random_walk(covariance, FADE, tuning.capacity_sigma**2, _FADE_DRIFT * step_s)
+    if anywhere(sample.gap_sigma_a > 0):
+        _widen_for_a_gap(covariance, sample, per_offset)
 
 
 @equation
@@ -77,19 +79,19 @@ def _shrink(covariance: Floats, entry: int, kept: float) -> None:
 
 
 @equation
-def _wander(covariance: Floats, entry: int, first_variance: float, share: float) -> None:
+def _random_walk(covariance: Floats, entry: int, first_variance: float, share: float) -> None:
     own = pair(entry, entry)
     covariance[own] += max(first_variance - covariance[own], 0.0) * min(share, 1.0)
 
 
 @equation
-def _doubt(covariance: Floats, sample: Sample, soc_per_a: float) -> None:
+def _widen_for_a_gap(covariance: Floats, sample: Sample, soc_per_a: float) -> None:
     """An unknown current moves every state. It may well last, so standard deviations add up."""
-    unseen_a = sample.unseen_a
-    _widen(covariance, SOC, soc_per_a * unseen_a, WIDEST_SOC_SIGMA)
-    _widen(covariance, LAG1, (1 - sample.branch1_decay) * unseen_a, unseen_a)
-    _widen(covariance, LAG2, (1 - sample.branch2_decay) * unseen_a, unseen_a)
-    _widen(covariance, HYSTERESIS, 1e2 * soc_per_a * unseen_a, 0.6)
+    gap_sigma_a = sample.gap_sigma_a
+    _widen(covariance, SOC, soc_per_a * gap_sigma_a, WIDEST_SOC_SIGMA)
+    _widen(covariance, LAG1, (1 - sample.branch1_decay) * gap_sigma_a, gap_sigma_a)
+    _widen(covariance, LAG2, (1 - sample.branch2_decay) * gap_sigma_a, gap_sigma_a)
+    _widen(covariance, HYSTERESIS, 1e2 * soc_per_a * gap_sigma_a, 0.6)
 
 
 @equation

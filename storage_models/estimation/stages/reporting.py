@@ -5,17 +5,17 @@ import math
 from freqreg_base.kernels import Record, equation
 from freqreg_base.lanes import where
 from storage_models.cells.circuit import open_circuit_v, relax
-from storage_models.estimation import guards
-from storage_models.estimation.belief import (
+from storage_models.estimation.additions import guards
+from storage_models.estimation.equations.belief import (
     FADE,
     HYSTERESIS,
     OFFSET,
     SOC,
     WIDEST_SOC_SIGMA,
-    Conclusion,
+    Posterior,
 )
-from storage_models.estimation.sample import Sample, series_ohm
-from storage_models.estimation.tuning import Model
+from storage_models.estimation.equations.sample import Sample, series_ohm
+from storage_models.estimation.equations.tuning import Model
 
 # The capacity counts as measured below this share of its first σ.
 _MEASURED_SHARE = 0.7
@@ -23,16 +23,16 @@ _SLOPE_REACH = 0.01
 
 
 @equation
-def conclude(
-    model: Model, found: Conclusion, own: Record, sample: Sample, diaphragm: tuple[float, float]
+def report(
+    model: Model, found: Posterior, own: Record, sample: Sample, diaphragm: tuple[float, float]
 ) -> None:
     """Write the estimate. `diaphragm` is Rd and its variance."""
     tuning, memory, estimate, state = model.tuning[0], own.memory, own.estimate, found.state
-    diaphragm_ohm, unsure_ohm2 = diaphragm
+    diaphragm_ohm, rd_variance_ohm2 = diaphragm
     estimate.model_voltage_v = found.model_voltage_v
-    note_surprise(tuning, memory, estimate, sample, found.sigmas)
-    note_load(memory, sample, unsure_ohm2, found.soc_variance / found.soc_variance_before)
-    lasting = memory.absorbed**2
+    check_innovation(tuning, memory, estimate, sample, found.sigmas)
+    track_rd_error(memory, sample, rd_variance_ohm2, found.soc_variance / found.soc_variance_before)
+    lasting = memory.soc_error_from_rd**2
     if not (tuning.model_error and tuning.offset):  # Errors that have no state.
         offset_v = series_ohm(sample, diaphragm_ohm) * tuning.current_offset_sigma_a
         lasting_v2 = (1 - tuning.model_error) * sample.error_v**2 + (
@@ -53,7 +53,7 @@ def conclude(
 
 
 @equation
-def note_surprise(
+def check_innovation(
     tuning: Record, memory: Record, estimate: Record, sample: Sample, sigmas: float
 ) -> None:
     """`sigmas` is the voltage's distance from what was expected, if there is a voltage."""
@@ -64,11 +64,15 @@ def note_surprise(
 
 
 @equation
-def note_load(memory: Record, sample: Sample, unsure_ohm2: float, kept: float) -> None:
+def track_rd_error(memory: Record, sample: Sample, rd_variance_ohm2: float, kept: float) -> None:
     """`kept` is the share of the SOC's variance that this sample has left."""
-    unsure_v = math.sqrt(unsure_ohm2) * sample.series_factor * sample.current_a
-    absorbed = relax(memory.absorbed, unsure_v / sample.ocv_slope_v, min(kept, 1.0))
-    memory.absorbed = where(math.isnan(sample.voltage_v), memory.absorbed, absorbed)
+    rd_sigma_v = math.sqrt(rd_variance_ohm2) * sample.series_factor * sample.current_a
+    soc_error_from_rd = relax(
+        memory.soc_error_from_rd, rd_sigma_v / sample.ocv_slope_v, min(kept, 1.0)
+    )
+    memory.soc_error_from_rd = where(
+        math.isnan(sample.voltage_v), memory.soc_error_from_rd, soc_error_from_rd
+    )
 
 
 @equation

@@ -9,13 +9,18 @@ from freqreg_base.kernels import Record, as_floats
 from freqreg_base.lanes import interleave
 from freqreg_base.outputs import Named
 from storage_models.cells.data_sheet import DataSheet
-from storage_models.estimation.aff_rls import Forgetting
-from storage_models.estimation.belief import DIAPHRAGM, RESISTANCES, first_belief, packed
-from storage_models.estimation.compiled import CompiledEstimator
-from storage_models.estimation.imm_ukf_step import STRING, Bank, run
-from storage_models.estimation.modes import DISCHARGE, MODES
+from storage_models.estimation.bank.compiled import CompiledEstimator
+from storage_models.estimation.equations.aff_rls import Forgetting
+from storage_models.estimation.equations.belief import (
+    DIAPHRAGM,
+    RESISTANCES,
+    initial_belief,
+    packed,
+)
+from storage_models.estimation.equations.modes import DISCHARGE, MODES
+from storage_models.estimation.equations.tuning import Model
+from storage_models.estimation.filters.imm_ukf_step import STRING, Bank, run
 from storage_models.estimation.parameters import KINDS, HealthParameters
-from storage_models.estimation.tuning import Model
 
 # Standard deviations: of Rd between modes, in units of SOH, and of a branch, relative.
 _MODE_SOH_SIGMA = 0.05
@@ -54,7 +59,9 @@ class ImmUkfParameters(HealthParameters):
 class ImmUkf(CompiledEstimator):
     def __init__(self, parameters: ImmUkfParameters, cell: DataSheet, strings: int) -> None:
         super().__init__(parameters, cell, strings, run)
-        self.filters = _build_bank(parameters, cell, self.model, self.first_string(STRING), strings)
+        self.filters = _build_bank(
+            parameters, cell, self.model, self.initial_string(STRING), strings
+        )
 
     def _own_signals(self) -> Named:
         shown = self.filters.shown
@@ -69,14 +76,14 @@ def _build_bank(
         [parameters.initial_soh_sigma * ageing_ohm, *_BRANCH_RELATIVE_SIGMA * branch_ohm]
     )
     belief, identifiers, shown = (
-        first_belief(parameters, model),
+        initial_belief(parameters, model),
         string["identifiers"],
         string["shown"],
     )
-    string["beliefs"], string["fused"] = belief, belief["state"]
+    string["beliefs"], string["combined"] = belief, belief["state"]
     identifiers["resistance_ohm"] = shown["weighted_ohm"] = model.resistance_ohm
     identifiers["covariance"] = packed(np.diag(sigma_ohm**2))
-    string["unsure_ohm2"] = sigma_ohm[DIAPHRAGM] ** 2
+    string["rd_variance_ohm2"] = sigma_ohm[DIAPHRAGM] ** 2
     shown["diaphragm_ohm"] = model.resistance_ohm[DIAPHRAGM]
     shown["probability"][DISCHARGE] = 1.0  # At rest.
     transition = np.full((modes, modes), (1 - parameters.mode_persistence) / 2)

@@ -10,33 +10,45 @@ from freqreg_base.kernels import Record, Records, as_floats, equation, kernel, r
 from freqreg_base.lanes import LANES, counting_from, in_lanes, interleave, publish, scratch, where
 from freqreg_base.outputs import Named
 from storage_models.cells.data_sheet import DataSheet
-from storage_models.estimation import guards
-from storage_models.estimation.belief import BELIEF, DIAPHRAGM, RESISTANCES, STATES, first_belief
-from storage_models.estimation.compiled import CompiledEstimator
-from storage_models.estimation.correction import conclusion_of, correct
-from storage_models.estimation.expectation import Expectation, Work, expect, noise_v2
-from storage_models.estimation.health import track_health
-from storage_models.estimation.noise_matching import WINDOW, match_noise
-from storage_models.estimation.parameters import KINDS, HealthParameters
-from storage_models.estimation.prediction import predict
-from storage_models.estimation.preparation import prepare
-from storage_models.estimation.regression import (
+from storage_models.estimation.additions import guards
+from storage_models.estimation.additions.recovery import prepare
+from storage_models.estimation.bank.compiled import CompiledEstimator
+from storage_models.estimation.equations.belief import (
+    BELIEF,
+    DIAPHRAGM,
+    RESISTANCES,
+    STATES,
+    initial_belief,
+)
+from storage_models.estimation.equations.measurement import (
+    PredictedVoltage,
+    Workspace,
+    noise_v2,
+    predict_voltage,
+)
+from storage_models.estimation.equations.noise_matching import WINDOW, match_noise
+from storage_models.estimation.equations.prediction import predict
+from storage_models.estimation.equations.regression import (
     REGRESSION,
     excess_noise_v2,
+    extend_regression,
     forget_baseline,
     is_excited,
     noise_pull_va,
-    take_in,
 )
-from storage_models.estimation.results import conclude
-from storage_models.estimation.sample import Job, Sample, next_sample, string_type
-from storage_models.estimation.tuning import Model
+from storage_models.estimation.equations.sample import Sample
+from storage_models.estimation.equations.tuning import Model
+from storage_models.estimation.parameters import KINDS, HealthParameters
+from storage_models.estimation.stages.correction import correct, posterior_of
+from storage_models.estimation.stages.health import track_health
+from storage_models.estimation.stages.reporting import report
+from storage_models.estimation.stages.sampling import Job, next_sample, string_type
 
 _HIGHEST_FACTOR = 3.0
 _STRING = string_type(
     regression=REGRESSION,
     shown=record_type(resistance_ohm=(RESISTANCES,)),
-    unsure_ohm2="f8",
+    rd_variance_ohm2="f8",
     beliefs=(BELIEF, (1,)),
     window=WINDOW,
 )
@@ -63,9 +75,9 @@ class Filters(NamedTuple):
 class AdtUkf(CompiledEstimator):
     def __init__(self, parameters: AdtUkfParameters, cell: DataSheet, strings: int) -> None:
         super().__init__(parameters, cell, strings, _run)
-        string = self.first_string(_STRING)
-        string["beliefs"] = first_belief(parameters, self.model)
-        string["unsure_ohm2"] = self.model.tuning[0].first_unsure_ohm2
+        string = self.initial_string(_STRING)
+        string["beliefs"] = initial_belief(parameters, self.model)
+        string["rd_variance_ohm2"] = self.model.tuning[0].initial_rd_variance_ohm2
         string["shown"]["resistance_ohm"] = self.model.resistance_ohm
         self.filters = Filters(
             groups=interleave(string, strings),
@@ -85,31 +97,33 @@ def _run(job: Job, first: float, end: float) -> None:
     for group in range(int(first), int(end)):
         own, strings = in_lanes(filters.groups[group]), counting_from(group * LANES)
         belief, ohm = own.beliefs[0], own.shown.resistance_ohm
-        work = Work(ohm, axis, cross)
+        work = Workspace(ohm, axis, cross)
         for row in range(len(block.intervals_s)):
             sample = next_sample(model, block, row, strings, own)
-            take_in(model, own.regression, sample, belief.state, ohm[DIAPHRAGM])
+            extend_regression(model, own.regression, sample, belief.state, ohm[DIAPHRAGM])
             prepare(model, own.beliefs, own.memory, sample)
             predict(tuning, belief, sample)
-            drifted_ohm2 = own.unsure_ohm2 + filters.drift_ohm2 * sample.interval_s
-            own.unsure_ohm2 = min(drifted_ohm2, tuning.first_unsure_ohm2)
+            drifted_ohm2 = own.rd_variance_ohm2 + filters.drift_ohm2 * sample.interval_s
+            own.rd_variance_ohm2 = min(drifted_ohm2, tuning.initial_rd_variance_ohm2)
             # The second draw: from the predicted covariance, with the process noise in it.
-            expected = expect(model, belief, work, sample, True)
+            expected = predict_voltage(model, belief, work, sample, True)
             sigmas = _correct(model, own, work, sample, expected)
-            found = conclusion_of(belief, work, expected, sigmas)
-            conclude(model, found, own, sample, (ohm[DIAPHRAGM], own.unsure_ohm2))
+            found = posterior_of(belief, work, expected, sigmas)
+            report(model, found, own, sample, (ohm[DIAPHRAGM], own.rd_variance_ohm2))
             forget_baseline(own.regression, own.estimate.outlier > 0)
             _follow_resistance(tuning, own, sample)
-            track_health(tuning, own.beliefs, own, sample, (ohm[DIAPHRAGM], own.unsure_ohm2))
+            track_health(tuning, own.beliefs, own, sample, (ohm[DIAPHRAGM], own.rd_variance_ohm2))
             publish(own.estimate, block.history[row], strings)
         publish(own.shown, filters.shown, strings)
 
 
 @equation
-def _correct(model: Model, own: Record, work: Work, sample: Sample, expected: Expectation) -> float:
+def _correct(
+    model: Model, own: Record, work: Workspace, sample: Sample, expected: PredictedVoltage
+) -> float:
     """Returns the voltage's distance from what was expected, in σ of the stated noise."""
     tuning = model.tuning[0]
-    stated_v2 = noise_v2(tuning, sample, work.ohm[DIAPHRAGM], own.unsure_ohm2)
+    stated_v2 = noise_v2(tuning, sample, work.ohm[DIAPHRAGM], own.rd_variance_ohm2)
     sigmas = expected.innovation_v / math.sqrt(expected.model_v2 + stated_v2)
     gated = (abs(sigmas) > guards.GATE_SIGMAS) & (tuning.gate > 0)
     innovation_v = where(gated, math.nan, expected.innovation_v)
@@ -123,14 +137,16 @@ def _follow_resistance(tuning: Record, own: Record, sample: Sample) -> None:
     """Eq. 12's second filter. It sees voltage and current against their running means,
     since under a steady load it would take the first filter's SOC error for resistance."""
     regression, ohm = own.regression, own.shown.resistance_ohm
-    excited = is_excited(tuning, regression, own.unsure_ohm2)
+    excited = is_excited(tuning, regression, own.rd_variance_ohm2)
     innovation_v, excess_a = regression.excess_v, regression.excess_a[DIAPHRAGM]
     for term in range(RESISTANCES):
         innovation_v -= ohm[term] * regression.excess_a[term]
     excess_v2 = excess_noise_v2(tuning, regression, sample, ohm[DIAPHRAGM])
-    unsure_ohm2 = 1 / (1 / own.unsure_ohm2 + excess_a**2 / excess_v2)
+    rd_variance_ohm2 = 1 / (1 / own.rd_variance_ohm2 + excess_a**2 / excess_v2)
     pull_va = noise_pull_va(tuning, regression, sample, ohm[DIAPHRAGM])
-    proposed_ohm = ohm[DIAPHRAGM] + unsure_ohm2 * (excess_a * innovation_v + pull_va) / excess_v2
-    proposed_ohm = min(max(proposed_ohm, 0.0), _HIGHEST_FACTOR * tuning.dead_ohm)
+    proposed_ohm = (
+        ohm[DIAPHRAGM] + rd_variance_ohm2 * (excess_a * innovation_v + pull_va) / excess_v2
+    )
+    proposed_ohm = min(max(proposed_ohm, 0.0), _HIGHEST_FACTOR * tuning.end_of_life_ohm)
     ohm[DIAPHRAGM] = where(excited, proposed_ohm, ohm[DIAPHRAGM])
-    own.unsure_ohm2 = where(excited, unsure_ohm2, own.unsure_ohm2)
+    own.rd_variance_ohm2 = where(excited, rd_variance_ohm2, own.rd_variance_ohm2)

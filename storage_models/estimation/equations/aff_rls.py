@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from freqreg_base.kernels import Floats, Record, equation, record_type
 from freqreg_base.lanes import anywhere, scratch, where
-from storage_models.estimation.belief import DIAPHRAGM, RESISTANCES, pair
+from storage_models.estimation.equations.belief import DIAPHRAGM, RESISTANCES, pair
 
 PAIRS = RESISTANCES * (RESISTANCES + 1) // 2
 IDENTIFIER = record_type(resistance_ohm=(RESISTANCES,), covariance=(PAIRS,))
@@ -58,7 +58,7 @@ def identify(
 
 
 @equation
-def unsure_ohm2(identifier: Record) -> float:
+def rd_variance_ohm2(identifier: Record) -> float:
     """The variance of Rd."""
     return float(identifier.covariance[pair(DIAPHRAGM, DIAPHRAGM)])
 
@@ -66,7 +66,7 @@ def unsure_ohm2(identifier: Record) -> float:
 @equation
 def compensate_current_noise(identifier: Record, pull_va: float, noise_v2: float) -> None:
     """Give back what noise on the current has taken from the update."""
-    identifier.resistance_ohm[DIAPHRAGM] += unsure_ohm2(identifier) * pull_va / noise_v2
+    identifier.resistance_ohm[DIAPHRAGM] += rd_variance_ohm2(identifier) * pull_va / noise_v2
 
 
 @equation

@@ -29,10 +29,10 @@ TUNING = mixed_record_type(
     "initial_load_a",
     "initial_load_sigma_a",
     "capacity_as",
-    "dead_capacity",
-    "dead_ohm",  # Rd at SOH 0,
+    "end_of_life_capacity",
+    "end_of_life_ohm",  # Rd at SOH 0,
     "ageing_ohm",  # and what it has gained by then.
-    "first_unsure_ohm2",  # The variance of Rd at the start.
+    "initial_rd_variance_ohm2",  # The variance of Rd at the start.
     integers=(*get_args(Addition), "soh_feeds_capacity", "identifies"),
 )
 
@@ -60,10 +60,13 @@ def build_model(parameters: CountingParameters, cell: DataSheet, circuit: Circui
         tuning[f"{load}_a"] = getattr(parameters, f"{load}_c", 0.0) * cell.capacity_ah
     tuning["identifies"] = isinstance(parameters, HealthParameters)
     tuning["capacity_as"] = cell.capacity_ah * SECONDS_PER_HOUR
-    tuning["dead_capacity"] = cell.end_of_life_capacity
-    tuning["dead_ohm"], tuning["ageing_ohm"] = cell.diaphragm_ohm(0.0), cell.ageing_resistance_ohm
+    tuning["end_of_life_capacity"] = cell.end_of_life_capacity
+    tuning["end_of_life_ohm"], tuning["ageing_ohm"] = (
+        cell.diaphragm_ohm(0.0),
+        cell.ageing_resistance_ohm,
+    )
     soh_sigma = getattr(parameters, "initial_soh_sigma", 0.0)
-    tuning["first_unsure_ohm2"] = (soh_sigma * cell.ageing_resistance_ohm) ** 2
+    tuning["initial_rd_variance_ohm2"] = (soh_sigma * cell.ageing_resistance_ohm) ** 2
     socs = np.unique([0.0, 1.0, *cell.tuning.soc.at])
     temperatures_c = np.unique([COLDEST_C, HOTTEST_C, *cell.tuning.temperature_c.at])
     first_ohm, second_ohm, *_ = [*(branch.resistance_ohm for branch in cell.branches), 0.0, 0.0]

@@ -11,8 +11,8 @@ import numpy as np
 
 from freqreg_base.kernels import Floats, Record, equation, record_type
 from storage_models.cells.data_sheet import LOWEST_SOH
+from storage_models.estimation.equations.tuning import Model
 from storage_models.estimation.parameters import CountingParameters
-from storage_models.estimation.tuning import Model
 
 SOC, LAG1, LAG2, HYSTERESIS, OFFSET, FADE, ERROR = range(STATES := 7)
 DIAPHRAGM, BRANCH1, BRANCH2 = range(RESISTANCES := 3)
@@ -22,7 +22,7 @@ _LEAST_FADE, _MOST_FADE = 0.7, 20.0
 BELIEF = record_type(state=(STATES,), covariance=(STATES * (STATES + 1) // 2,))
 
 
-class Conclusion(NamedTuple):
+class Posterior(NamedTuple):
     """What an estimate needs of a belief after a sample."""
 
     state: Floats
@@ -49,10 +49,10 @@ def packed(covariance: Floats) -> Floats:
 def fade_at(tuning: Record, soh: float) -> float:
     """The nameplate over the capacity that the cell file gives this SOH."""
     usable = min(max(soh, LOWEST_SOH), 1.0)
-    return float(1 / (tuning.dead_capacity + (1 - tuning.dead_capacity) * usable))
+    return float(1 / (tuning.end_of_life_capacity + (1 - tuning.end_of_life_capacity) * usable))
 
 
-def first_belief(parameters: CountingParameters, model: Model) -> Record:
+def initial_belief(parameters: CountingParameters, model: Model) -> Record:
     tuning, belief = model.tuning[0], np.zeros((), BELIEF)
     fade = fade_at(tuning, parameters.initial_soh if tuning.soh_feeds_capacity else 1.0)
     lags_a = [tuning.initial_load_a] * 2
@@ -71,7 +71,7 @@ def first_belief(parameters: CountingParameters, model: Model) -> Record:
 
 
 @equation
-def absorb(belief: Record, cross: Floats, innovation: float, per_variance: float) -> None:
+def update(belief: Record, cross: Floats, innovation: float, per_variance: float) -> None:
     """Kalman's update, for a measurement that has the covariance `cross` with the states."""
     for row in range(STATES):
         gain = cross[row] * per_variance

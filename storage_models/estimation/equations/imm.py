@@ -5,12 +5,19 @@ from typing import NamedTuple, TypeAlias
 
 from freqreg_base.kernels import Floats, Records, equation
 from freqreg_base.lanes import scratch
-from storage_models.estimation.belief import FADE, SOC, STATES, Conclusion, keep_physical, pair
+from storage_models.estimation.equations.belief import (
+    FADE,
+    SOC,
+    STATES,
+    Posterior,
+    keep_physical,
+    pair,
+)
 
 ByMode: TypeAlias = tuple[float, float, float]
 
 
-class Seen(NamedTuple):
+class Innovations(NamedTuple):
     """What each mode made of a sample."""
 
     soc_variance_before: Floats  # Times the mode's probability then.
@@ -88,13 +95,13 @@ def weigh(probability: Floats, log_likelihood: Floats) -> None:
 
 
 @equation
-def fuse(beliefs: Records, probability: Floats, seen: Seen, state: Floats) -> Conclusion:
+def combine(beliefs: Records, probability: Floats, seen: Innovations, state: Floats) -> Posterior:
     """The filters' joint belief, whose mean goes to `state`."""
     for row in range(STATES):
         state[row] = mean(
             probability, (beliefs[0].state[row], beliefs[1].state[row], beliefs[2].state[row])
         )
-    conclusion = Conclusion(
+    posterior = Posterior(
         state=state,
         soc_variance=_joint(beliefs, probability, state, SOC, SOC),
         soc_with_fade=_joint(beliefs, probability, state, SOC, FADE),
@@ -106,7 +113,7 @@ def fuse(beliefs: Records, probability: Floats, seen: Seen, state: Floats) -> Co
         sigmas=mean(probability, seen.sigmas),
     )
     keep_physical(state)  # The weights add up to 1 only within rounding.
-    return conclusion
+    return posterior
 
 
 @equation

@@ -5,19 +5,19 @@ import math
 from freqreg_base.kernels import Record, Records, equation
 from freqreg_base.lanes import anywhere, not_, scratch, where
 from storage_models.cells.circuit import open_circuit_v
-from storage_models.estimation import guards, rests
-from storage_models.estimation.belief import (
+from storage_models.estimation.additions import guards, rests
+from storage_models.estimation.equations.belief import (
     ERROR,
     FADE,
     OFFSET,
     SOC,
     STATES,
-    absorb,
     keep_physical,
     pair,
+    update,
 )
-from storage_models.estimation.sample import Sample
-from storage_models.estimation.tuning import Model
+from storage_models.estimation.equations.sample import Sample
+from storage_models.estimation.equations.tuning import Model
 
 LOST_SOC_SIGMA = 0.3
 # An OCV error that is worth this much SOC is the SOC's.
@@ -83,7 +83,7 @@ def _zero_offset(tuning: Record, belief: Record, rest_a: float) -> None:
     for entry in range(STATES):
         cross[entry] = belief.covariance[pair(entry, OFFSET)]
     tells = variance_a2 > 0
-    absorb(belief, cross, where(tells, apart_a, 0.0), where(tells, 1 / variance_a2, 0.0))
+    update(belief, cross, where(tells, apart_a, 0.0), where(tells, 1 / variance_a2, 0.0))
     _keep_physical_if(belief, tells)
 
 

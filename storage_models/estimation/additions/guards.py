@@ -14,7 +14,7 @@ FIELDS = (
     "held_ocv_v",
     "held_a",
     "held_a_samples",
-    "liveliness",  # The share of recent currents that differed from the one before.
+    "changing_share",  # The share of recent currents that differed from the one before.
     "last_side",
     "last_surprise",
     "reversals",
@@ -26,8 +26,8 @@ FIELDS = (
     "disputed",
     "last_v",
     "last_a",
-    "doubted_s",
-    "doubted_samples",
+    "outliers_s",
+    "outliers",
 )
 # No cell is this far outside its limits.
 _LOWEST_V, _HIGHEST_V, _HIGHEST_A = 0.5, 1.25, 5.0
@@ -37,7 +37,7 @@ _STUCK_SAMPLES, _STUCK_SIGMAS = 5, 10.0
 # below in turn. It takes two samples each time, so that spikes do not count.
 _REVERSALS = 3
 # Once is enough if a reading that used to change all the time has stood still, and not at zero.
-_LIVELY, _LIVELY_SAMPLES, _STILL_SAMPLES = 0.8, 60, 15
+_CHANGING, _CHANGING_SAMPLES, _STILL_SAMPLES = 0.8, 60, 15
 # The charger holds a voltage this near a limit, relative.
 _AT_LIMIT = 0.003
 _FULL_SOC, _SURE_SIGMA = 0.995, 0.05
@@ -50,13 +50,13 @@ _LEAST_RESPONSE = 0.1
 _LOST_S, _LOST_SAMPLES = 60.0, 5
 
 
-class Read(NamedTuple):
+class Reading(NamedTuple):
     current_a: float
     mean_current_a: float
     voltage_v: float
 
 
-class Span(NamedTuple):
+class Interval(NamedTuple):
     """An interval, and what an ampere does to the voltage: at once, and through the SOC."""
 
     interval_s: float
@@ -75,9 +75,9 @@ def screen(
     tuning: Record,
     memory: Record,
     estimate: Record,
-    read: Read,
-    span: Span,
-) -> Read:
+    read: Reading,
+    span: Interval,
+) -> Reading:
     """NaN for each reading that is of no use."""
     current_a, mean_a, voltage_v = read
     has_current = is_possible_current(circuit, current_a)
@@ -98,9 +98,9 @@ def screen(
     if tuning.stuck:
         stuck = _is_current_stuck(memory, current_a, span.interval_s)
         estimate.current_stuck = where(has_current, stuck, estimate.current_stuck)
-        watched = Read(current_a, mean_a, where(has_both, read.voltage_v, math.nan))
+        watched = Reading(current_a, mean_a, where(has_both, read.voltage_v, math.nan))
         _watch_voltage(circuit, tuning, memory, estimate, watched, span)
-    return Read(
+    return Reading(
         where(estimate.current_stuck > 0, math.nan, current_a),
         where(estimate.current_stuck > 0, math.nan, mean_a),
         where(estimate.voltage_stuck > 0, math.nan, voltage_v),
@@ -108,7 +108,7 @@ def screen(
 
 
 @equation
-def _is_false_current(circuit: Circuit, memory: Record, read: Read, span: Span) -> bool:
+def _is_false_current(circuit: Circuit, memory: Record, read: Reading, span: Interval) -> bool:
     largest_a = max(circuit.max_discharge_a, circuit.max_charge_a)
     step_a = abs(read.current_a - memory.last_a)
     unmoved = abs(read.voltage_v - memory.last_v) < _LEAST_RESPONSE * span.series_ohm * step_a
@@ -116,7 +116,7 @@ def _is_false_current(circuit: Circuit, memory: Record, read: Read, span: Span) 
 
 
 @equation
-def disputes_the_first(memory: Record, read: Read, span: Span, noise_v: float) -> bool:
+def disputes_the_first(memory: Record, read: Reading, span: Interval, noise_v: float) -> bool:
     """No estimate can gate the first voltage, so the next ones check it.
 
     One that differs is taken for the false one. After two it is the first, and the filter is lost.
@@ -145,13 +145,13 @@ def _is_current_stuck(memory: Record, current_a: float, interval_s: float) -> bo
     """A NaN changes nothing."""
     held = current_a == memory.held_a
     moved = not_(held | math.isnan(current_a))
-    faded = memory.liveliness * math.exp((memory.held_a_samples + 1) * (-1 / _LIVELY_SAMPLES))
-    memory.liveliness = where(moved, faded + 1 / _LIVELY_SAMPLES, memory.liveliness)
+    faded = memory.changing_share * math.exp((memory.held_a_samples + 1) * (-1 / _CHANGING_SAMPLES))
+    memory.changing_share = where(moved, faded + 1 / _CHANGING_SAMPLES, memory.changing_share)
     memory.held_a = where(moved, current_a, memory.held_a)
     memory.held_a_samples = where(moved, 0.0, memory.held_a_samples + held * min(interval_s, 1.0))
     memory.reversals = where(moved, 0.0, memory.reversals)
     memory.last_surprise = where(moved, 0.0, memory.last_surprise)
-    froze = (memory.liveliness > _LIVELY) & (memory.held_a_samples >= _STILL_SAMPLES)
+    froze = (memory.changing_share > _CHANGING) & (memory.held_a_samples >= _STILL_SAMPLES)
     return bool(memory.reversals >= where(froze & (current_a != 0), 1.0, _REVERSALS))
 
 
@@ -161,8 +161,8 @@ def _watch_voltage(
     tuning: Record,
     memory: Record,
     estimate: Record,
-    read: Read,
-    span: Span,
+    read: Reading,
+    span: Interval,
 ) -> None:
     """A voltage of NaN changes nothing."""
     held = read.voltage_v == memory.held_v
@@ -213,12 +213,12 @@ def note_outlier(
     doubted = (abs(sigmas) > GATE_SIGMAS) & (tuning.gate > 0)
     goes_on = doubted | math.isnan(sigmas)
     estimate.outlier = where(doubted, 1.0, estimate.outlier)
-    memory.doubted_s = where(goes_on, memory.doubted_s + doubted * interval_s, 0.0)
-    memory.doubted_samples = where(goes_on, memory.doubted_samples + doubted, 0.0)
+    memory.outliers_s = where(goes_on, memory.outliers_s + doubted * interval_s, 0.0)
+    memory.outliers = where(goes_on, memory.outliers + doubted, 0.0)
 
 
 @equation
 def is_lost(memory: Record) -> bool:
     """It tells of a dispute that was lost only once."""
     lost, memory.lost = memory.lost > 0, 0.0
-    return bool(lost | ((memory.doubted_s >= _LOST_S) & (memory.doubted_samples >= _LOST_SAMPLES)))
+    return bool(lost | ((memory.outliers_s >= _LOST_S) & (memory.outliers >= _LOST_SAMPLES)))

@@ -5,10 +5,10 @@ import math
 from freqreg_base.kernels import Record, Records, equation
 from freqreg_base.lanes import anywhere, where
 from freqreg_base.signals import TIME_TOLERANCE_S
-from storage_models.estimation import experience
-from storage_models.estimation.belief import FADE, STATES, fade_at, keep_physical, pair
-from storage_models.estimation.regression import is_identified
-from storage_models.estimation.sample import Sample
+from storage_models.estimation.additions import excitation
+from storage_models.estimation.equations.belief import FADE, STATES, fade_at, keep_physical, pair
+from storage_models.estimation.equations.regression import is_identified
+from storage_models.estimation.equations.sample import Sample
 
 # A few steps of the current tell as much of the circuit's errors as of Rd: its σ counts for more.
 _FEW_STEPS_DOUBT = 5.0
@@ -24,7 +24,7 @@ def track_health(
     belief. Such samples are left out.
     """
     memory, estimate, (diaphragm_ohm, variance_ohm2) = own.memory, own.estimate, diaphragm
-    doubt = where(experience.current_has_varied(memory), 1.0, _FEW_STEPS_DOUBT)
+    doubt = where(excitation.current_has_varied(memory), 1.0, _FEW_STEPS_DOUBT)
     counts = is_identified(tuning, doubt**2 * variance_ohm2) & (sample.voltage_v > 0)
     memory.period_ohm += where(counts, diaphragm_ohm * sample.interval_s, 0.0)
     memory.period_weight += where(counts, sample.interval_s, 0.0)
@@ -33,7 +33,7 @@ def track_health(
     if not anywhere(memory.period_s >= tuning.soh_period_s - TIME_TOLERANCE_S):
         return
     measured, before = memory.period_weight > 0, fade_at(tuning, estimate.soh)
-    soh = (tuning.dead_ohm - memory.period_ohm / memory.period_weight) / tuning.ageing_ohm
+    soh = (tuning.end_of_life_ohm - memory.period_ohm / memory.period_weight) / tuning.ageing_ohm
     estimate.soh = where(measured, soh, estimate.soh)
     estimate.soh_measured = where(measured, 1.0, estimate.soh_measured)
     change = (fade_at(tuning, estimate.soh) - before) * tuning.soh_feeds_capacity

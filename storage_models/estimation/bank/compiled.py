@@ -8,11 +8,11 @@ import numpy as np
 from freqreg_base.cores import share_out
 from freqreg_base.kernels import Call, Floats, Kernel, Record, Records, kernel
 from storage_models.cells.data_sheet import DataSheet
+from storage_models.estimation.equations.tuning import build_model
 from storage_models.estimation.estimator import Estimator
 from storage_models.estimation.parameters import CountingParameters
 from storage_models.estimation.readings import ESTIMATE, Readings
-from storage_models.estimation.sample import Block, Job
-from storage_models.estimation.tuning import build_model
+from storage_models.estimation.stages.sampling import Block, Job
 
 # Groups or strings. With fewer, waking a second core costs more than it saves.
 _LEAST_FOR_A_CORE = 100
@@ -20,7 +20,7 @@ _LEAST_FOR_A_CORE = 100
 
 class CompiledEstimator(Estimator):
     """Its kernel takes a `Job`, and a range of the first field of `filters`. That holds what
-    `first_string` began: by string, or in groups of lanes."""
+    `initial_string` began: by string, or in groups of lanes."""
 
     filters: Any
 
@@ -35,7 +35,7 @@ class CompiledEstimator(Estimator):
         self.model, self._kernel = build_model(parameters, cell, self.circuit), run
         self._one = _block(np.zeros(1), self.estimates[None])
 
-    def first_string(self, kind: np.dtype[Any]) -> Record:
+    def initial_string(self, kind: np.dtype[Any]) -> Record:
         """A record of a `string_type`, with the memory and the estimate at the start."""
         string, tuning = np.zeros((), kind), self.model.tuning[0]
         string["estimate"], memory = self.estimates[0], string["memory"]

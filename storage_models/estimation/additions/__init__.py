@@ -1,0 +1,1 @@
+"""What the filters do beyond their papers: see `estimator.additions`."""

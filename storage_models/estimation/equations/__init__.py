@@ -1,0 +1,1 @@
+"""The papers' equations, written for one filter. Several methods share each of them."""
