@@ -8,19 +8,20 @@ Conditions combine with `&`, `|` and `not_`. With floats, and as plain Python, i
 from operator import not_
 
 from freqreg_base.lanes import functions  # noqa: F401  It teaches numba `exp` and `log`.
-from freqreg_base.lanes.numbers import LANES, anywhere, counting_from, where
-from freqreg_base.lanes.records import fetch_ahead, in_lanes, publish, row_at, scratch
-from freqreg_base.lanes.storage import interleave, separate
+from freqreg_base.lanes.neighbours import fetch_ahead, in_lanes, neighbours_from
+from freqreg_base.lanes.numbers import LANES, anywhere, where
+from freqreg_base.lanes.records import row_at, scratch
+from freqreg_base.lanes.storage import GROUP_SIZE, interleave, separate
 
 __all__ = [
+    "GROUP_SIZE",
     "LANES",
     "anywhere",
-    "counting_from",
     "fetch_ahead",
     "in_lanes",
     "interleave",
+    "neighbours_from",
     "not_",
-    "publish",
     "row_at",
     "scratch",
     "separate",

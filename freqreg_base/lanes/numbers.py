@@ -7,14 +7,17 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.core.errors import TypingError
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, lower_cast, models, register_model
 
-# One AVX2 register, or two of SSE or NEON. More only spill to the stack.
-LANES = 4
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+# One register of AVX-512 or AVX2, or two of SSE or NEON. More only spill to the stack.
+# numba keeps compiled code apart by these same features.
+LANES = 8 if "+avx512f" in _FEATURES else 4
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _CONDITIONS = ir.VectorType(ir.IntType(1), LANES)
 _SCALARS = (types.Float, types.Integer, types.Boolean)
@@ -27,11 +30,6 @@ def where(condition: bool, chosen: float, otherwise: float) -> float:
 def anywhere(condition: bool) -> bool:
     """Whether it holds in any lane. Rare work goes behind it."""
     return bool(condition)
-
-
-def counting_from(first: int) -> float:
-    """Lanes that hold `first` and the numbers after it."""
-    return float(first)
 
 
 class _Vector(types.Type):  # type: ignore[misc]
@@ -166,13 +164,6 @@ declare(
 )
 lower_builtin(operator.pow, lanes, types.int32)(
     lambda _context, builder, _signature, values: _intrinsic("powi", ".i32")(builder, *values)
-)
-
-declare(counting_from, lambda _first: signature(lanes, lanes))
-lower_builtin(counting_from, lanes)(
-    lambda _context, builder, _signature, values: builder.fadd(
-        values[0], ir.Constant(VECTOR, [*map(float, range(LANES))])
-    )
 )
 
 

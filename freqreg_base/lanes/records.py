@@ -1,8 +1,9 @@
-"""How kernels read and write lanes: in interleaved records, and in rows of ordinary arrays."""
+"""How kernels read and write lanes: in interleaved records, and in the rows of a table."""
 
 import hashlib
 import math
 import operator
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,11 @@ from numba.extending import (
 
 from freqreg_base.kernels import EQUATION_OPTIONS, Floats, Record, Records
 from freqreg_base.lanes.numbers import LANES, VECTOR, declare, lanes
+from freqreg_base.lanes.storage import GROUP_SIZE
 
-_ADDRESS, _FLOAT_BYTES, _LINE_BYTES = cgutils.voidptr_t, 8, 64
+FLOAT_BYTES = 8
+_ADDRESS, _WORD, _PAIR = cgutils.voidptr_t, cgutils.intp_t, ir.VectorType(ir.DoubleType(), 2)
+_IN_ROWS = ir.LiteralStructType([ir.ArrayType(_ADDRESS, LANES), _WORD, _WORD])
 
 
 class _View(types.Type):  # type: ignore[misc]
@@ -42,44 +46,70 @@ class _View(types.Type):  # type: ignore[misc]
 
 
 class Interleaved(_View):
-    """One address. The lanes are the last axis of each field."""
+    """One address. The lanes are along the last axis of each field."""
 
-    value_shape = (LANES,)
+    value_shape = (GROUP_SIZE,)
 
-    @staticmethod
-    def moved(builder: Any, address: Any, offset: Any) -> Any:
+    def moved(self, builder: Any, address: Any, offset: Any) -> Any:
         return builder.gep(address, [offset], inbounds=True)
 
-    @staticmethod
-    def load(builder: Any, address: Any) -> Any:
-        return builder.load(builder.bitcast(address, VECTOR.as_pointer()), align=_FLOAT_BYTES)
+    def load(self, builder: Any, address: Any) -> Any:
+        return builder.load(builder.bitcast(address, VECTOR.as_pointer()), align=FLOAT_BYTES)
 
 
 class Gathered(_View):
-    """An address for each lane, in an array that the kernel does not change."""
+    """A row's address for each lane, an offset in the rows, and their size.
+
+    The kernel must not change the table.
+    """
 
     value_shape = ()
 
-    @staticmethod
-    def moved(builder: Any, addresses: Any, offset: Any) -> Any:
-        each = cgutils.unpack_tuple(builder, addresses)
-        return cgutils.pack_array(
-            builder, [Interleaved.moved(builder, one, offset) for one in each]
-        )
+    def moved(self, builder: Any, place: Any, offset: Any) -> Any:
+        return builder.insert_value(place, builder.add(builder.extract_value(place, 1), offset), 1)
 
-    @staticmethod
-    def load(builder: Any, addresses: Any) -> Any:
-        vector = ir.Constant(VECTOR, ir.Undefined)
-        for lane, address in enumerate(cgutils.unpack_tuple(builder, addresses)):
-            value = builder.load(builder.bitcast(address, ir.DoubleType().as_pointer()))
-            vector = builder.insert_element(vector, value, cgutils.int32_t(lane))
-        return vector
+    def load(self, builder: Any, place: Any) -> Any:
+        """With its neighbour in the row, which then costs nothing: a line's slope, say."""
+        rows, offset, size = cgutils.unpack_tuple(builder, place, 3)
+        start = builder.and_(offset, _WORD(-2 * FLOAT_BYTES))
+        start = least(builder, start, builder.sub(size, _WORD(2 * FLOAT_BYTES)))
+        pairs = []
+        for row in cgutils.unpack_tuple(builder, rows):
+            pairs.append(builder.load(pair_at(builder, row, start), align=FLOAT_BYTES))
+            pairs[-1].set_metadata("invariant.load", builder.module.add_metadata([]))
+        fields = zipped(builder, _joined(builder, pairs[::2]), _joined(builder, pairs[1::2]))
+        return builder.select(builder.icmp_signed("==", start, offset), *fields)
 
 
 register_model(Interleaved)(lambda manager, kind: models.PrimitiveModel(manager, kind, _ADDRESS))
-register_model(Gathered)(
-    lambda manager, kind: models.PrimitiveModel(manager, kind, ir.ArrayType(_ADDRESS, LANES))
-)
+register_model(Gathered)(lambda manager, kind: models.PrimitiveModel(manager, kind, _IN_ROWS))
+
+
+def least(builder: Any, first: Any, second: Any) -> Any:
+    return builder.select(builder.icmp_signed("<", first, second), first, second)
+
+
+def pair_at(builder: Any, address: Any, offset: Any) -> Any:
+    return builder.bitcast(builder.gep(address, [offset]), _PAIR.as_pointer())
+
+
+def shuffled(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
+    kind = ir.VectorType(cgutils.int32_t, len(order))
+    return builder.shuffle_vector(first, second, ir.Constant(kind, [*order]))
+
+
+def zipped(builder: Any, first: Any, second: Any) -> list[Any]:
+    """The even lanes of both in turn, and then the odd ones."""
+    evens = [lane + side for lane in range(0, LANES, 2) for side in (0, LANES)]
+    return [shuffled(builder, first, second, [lane + odd for lane in evens]) for odd in (0, 1)]
+
+
+def _joined(builder: Any, parts: list[Any]) -> Any:
+    if len(parts) == 1:
+        return parts[0]
+    middle = len(parts) // 2
+    halves = _joined(builder, parts[:middle]), _joined(builder, parts[middle:])
+    return shuffled(builder, *halves, range(2 * len(parts)))
 
 
 def _read(builder: Any, view: Any, part: Any, place: Any) -> Any:
@@ -87,16 +117,16 @@ def _read(builder: Any, view: Any, part: Any, place: Any) -> Any:
 
 
 def _write(builder: Any, address: Any, value: Any) -> None:
-    builder.store(value, builder.bitcast(address, VECTOR.as_pointer()), align=_FLOAT_BYTES)
+    builder.store(value, builder.bitcast(address, VECTOR.as_pointer()), align=FLOAT_BYTES)
 
 
 def _field(builder: Any, view: Any, place: Any, name: str) -> Any:
-    return view.moved(builder, place, cgutils.intp_t(view.item.offset(name)))
+    return view.moved(builder, place, _WORD(view.item.offset(name)))
 
 
 def _element(builder: Any, view: Any, place: Any, index: Any) -> Any:
-    item_bytes = _FLOAT_BYTES if view.item == types.float64 else view.item.size
-    stride = cgutils.intp_t(item_bytes * math.prod(view.shape[1:]))
+    item_bytes = FLOAT_BYTES if view.item == types.float64 else view.item.size
+    stride = _WORD(item_bytes * math.prod(view.shape[1:]))
     return view.moved(builder, place, builder.mul(index, stride, flags=["nsw"]))
 
 
@@ -154,51 +184,6 @@ lower_builtin(len, _View)(
 )
 
 
-def in_lanes(group: Record) -> Record:
-    """One of the groups that `interleave` gives, as a record whose floats are lanes."""
-    raise NotImplementedError(f"Only a kernel can work on {type(group)} in lanes.")
-
-
-declare(in_lanes, lambda group: signature(Interleaved(group), group))
-lower_builtin(in_lanes, types.Record)(
-    lambda _context, builder, _signature, values: builder.bitcast(values[0], _ADDRESS)
-)
-
-
-def fetch_ahead(groups: Records, number: int, part: int, parts: int) -> None:
-    """Have one of a group's equal parts loaded into the cache, while other work goes on.
-
-    The processor takes few such requests at once, so ask for each part at another point.
-    """
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _prefetch(_typing_context: Any, groups: Any, _offset: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        start = builder.bitcast(
-            context.make_array(groups)(context, builder, values[0]).data, _ADDRESS
-        )
-        kind = ir.FunctionType(ir.VoidType(), [_ADDRESS, *[cgutils.int32_t] * 3])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        reads_data_into_level_2 = map(cgutils.int32_t, (0, 2, 1))
-        builder.call(function, [builder.gep(start, [values[1]]), *reads_data_into_level_2])
-        return context.get_dummy_value()
-
-    return types.none(groups, types.intp), generate
-
-
-@overload(fetch_ahead, jit_options=EQUATION_OPTIONS, strict=False)  # type: ignore[untyped-decorator]
-def _fetch_ahead(groups: Any, _number: Any, _part: Any, _parts: Any) -> Any:
-    size = groups.dtype.size
-
-    def fetch(groups: Records, number: int, part: int, parts: int) -> None:
-        lines = size // (parts * _LINE_BYTES) + 1
-        for line in range(lines):  # Past the array's end, a request does no harm.
-            _prefetch(groups, number * size + (part * lines + line) * _LINE_BYTES)
-
-    return fetch
-
-
 def scratch(size: int) -> Floats:
     """Room for a constant number of lanes, not cleared. It ends with the function that asks."""
     return np.zeros(size)
@@ -206,12 +191,13 @@ def scratch(size: int) -> Floats:
 
 def _type_scratch(size: Any) -> Any:
     is_constant = isinstance(size, types.IntegerLiteral)
-    view = is_constant and Interleaved(types.float64, (size.literal_value, LANES))
+    view = is_constant and Interleaved(types.float64, (size.literal_value, GROUP_SIZE))
     return signature(view, size) if view else None
 
 
 def _make_scratch(_context: Any, builder: Any, called: Any, _values: Any) -> Any:
-    room = cgutils.alloca_once(builder, ir.ArrayType(VECTOR, called.return_type.shape[0]))
+    vectors = math.prod(called.return_type.shape) // LANES
+    room = cgutils.alloca_once(builder, ir.ArrayType(VECTOR, vectors))
     return builder.bitcast(room, _ADDRESS)
 
 
@@ -220,60 +206,34 @@ lower_builtin(scratch, types.IntegerLiteral)(_make_scratch)
 
 
 def row_at(rows: Records, position: float) -> Record:
-    """The row of a contiguous array in which a position lies. Beyond the ends, the end's."""
+    """The record of a contiguous table in which a position lies. Beyond the ends, the end's."""
     return rows[np.uint32(min(max(int(position), 0), len(rows) - 1))]  # Unsigned spares a test.
-
-
-def _addresses(context: Any, builder: Any, kind: Any, rows: Any, positions: Any) -> Any:
-    assert kind.is_c_contig
-    array = context.make_array(kind)(context, builder, rows)
-    last = builder.sub(array.nitems, cgutils.intp_t(1))
-    last = context.cast(builder, last, types.intp, lanes)
-    # In this order, so that even a NaN gives a row of the array.
-    zero = ir.Constant(VECTOR, None)
-    positions = builder.select(builder.fcmp_ordered(">", positions, zero), positions, zero)
-    positions = builder.select(builder.fcmp_ordered("<", positions, last), positions, last)
-    numbers = builder.fptosi(positions, ir.VectorType(cgutils.int32_t, LANES))
-    each = (
-        builder.zext(builder.extract_element(numbers, cgutils.int32_t(lane)), cgutils.intp_t)
-        for lane in range(LANES)
-    )
-    return [builder.bitcast(builder.gep(array.data, [number]), _ADDRESS) for number in each]
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _gather(_typing_context: Any, rows: Any, _positions: Any) -> Any:
-    view = Gathered(rows.dtype)
-    part = view.part(rows.dtype)
+    assert rows.is_c_contig
+    assert rows.dtype.size >= 2 * FLOAT_BYTES
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        addresses = cgutils.pack_array(builder, _addresses(context, builder, rows, *values))
-        return _read(builder, view, part, addresses)
+        table, positions = context.make_array(rows)(context, builder, values[0]), values[1]
+        last = context.cast(builder, builder.sub(table.nitems, _WORD(1)), types.intp, lanes)
+        # In this order, so that even a NaN gives a row of the table.
+        for comparison, end in ((">", ir.Constant(VECTOR, None)), ("<", last)):
+            is_inside = builder.fcmp_ordered(comparison, positions, end)
+            positions = builder.select(is_inside, positions, end)
+        integers = ir.VectorType(cgutils.int32_t, LANES)
+        sizes = ir.Constant(integers, [rows.dtype.size] * LANES)
+        offsets = builder.mul(builder.fptosi(positions, integers), sizes)
+        start = builder.bitcast(table.data, _ADDRESS)
+        each = (builder.extract_element(offsets, cgutils.int32_t(lane)) for lane in range(LANES))
+        addresses = [builder.gep(start, [builder.zext(offset, _WORD)]) for offset in each]
+        place = cgutils.pack_array(builder, addresses), _WORD(0), _WORD(rows.dtype.size)
+        return cgutils.make_anonymous_struct(builder, place)
 
-    return part(rows, lanes), generate
+    return Gathered(rows.dtype)(rows, lanes), generate
 
 
 @overload(row_at, jit_options=EQUATION_OPTIONS, strict=False)  # type: ignore[untyped-decorator]
 def _row_at(_rows: Any, position: Any) -> Any:
     return (lambda rows, position: _gather(rows, position)) if position == lanes else row_at
-
-
-def publish(record: Record, rows: Records, position: float) -> None:
-    """Copy each lane of a record to its row, as `row_at` finds it."""
-    rows[int(position)] = record
-
-
-def _publish(context: Any, builder: Any, called: Any, values: Any) -> Any:
-    (view, rows, _), floats = called.args, ir.DoubleType().as_pointer()
-    assert view.item.size == LANES * rows.dtype.size
-    source = builder.bitcast(values[0], floats)
-    for lane, address in enumerate(_addresses(context, builder, rows, *values[1:])):
-        target = builder.bitcast(address, floats)
-        for field in range(rows.dtype.size // _FLOAT_BYTES):
-            value = builder.load(cgutils.gep_inbounds(builder, source, field * LANES + lane))
-            builder.store(value, cgutils.gep_inbounds(builder, target, field))
-    return context.get_dummy_value()
-
-
-declare(publish, lambda view, rows, _position: signature(types.none, view, rows, lanes))
-lower_builtin(publish, Interleaved, types.Array, lanes)(_publish)

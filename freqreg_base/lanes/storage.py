@@ -1,23 +1,25 @@
-"""Records of floats, stored so that each field of `LANES` neighbours fills one vector."""
+"""Records of floats, stored so that each field of a group of neighbours lies in one piece."""
 
 from typing import Any
 
 import numpy as np
 
 from freqreg_base.kernels import Floats, Records
-from freqreg_base.lanes.numbers import LANES
 
+# The same on every processor, so that a pickle opens on any. One with fewer lanes takes a group
+# in parts.
+GROUP_SIZE = 8
 _CACHE_LINE_FLOATS = 8
 
 
 def interleave(first: Records, count: int) -> Records:
     """Groups that hold `count` copies of a record, and so many more that the last is full."""
     values = first.reshape(1).view(np.float64)
-    groups, size = -(-count // LANES), len(values) * LANES
+    groups, size = -(-count // GROUP_SIZE), len(values) * GROUP_SIZE
     room = np.empty(groups * size + _CACHE_LINE_FLOATS)
     start = -(room.ctypes.data // 8) % _CACHE_LINE_FLOATS
     aligned = room[start : start + groups * size]
-    aligned.reshape(groups, size)[:] = values.repeat(LANES)
+    aligned.reshape(groups, size)[:] = values.repeat(GROUP_SIZE)
     return aligned.view(_widened(first.dtype))
 
 
@@ -29,6 +31,6 @@ def separate(field: Floats) -> Floats:
 
 def _widened(kind: np.dtype[Any]) -> np.dtype[Any]:
     if kind.base.names is None:
-        return np.dtype(("f8", (*kind.shape, LANES)))
+        return np.dtype(("f8", (*kind.shape, GROUP_SIZE)))
     fields = [(name, _widened(kind.base[name])) for name in kind.base.names]
     return np.dtype((np.dtype((np.record, fields)), kind.shape))

@@ -8,8 +8,9 @@ from filterpy.kalman import IMMEstimator, MerweScaledSigmaPoints, UnscentedKalma
 from freqreg_base.lanes import separate
 from storage_models import ImmUkfParameters, Readings
 from storage_models.cells.circuit import open_circuit_v
+from storage_models.estimation.bank.compiled import string_type
 from storage_models.estimation.equations import belief, measurement, modes, regression
-from storage_models.estimation.stages.sampling import Block, next_sample, string_type
+from storage_models.estimation.stages.sampling import next_sample
 
 # The additions that are more states. The capacity's state is left out, since it learns only late.
 PARAMETERS = ImmUkfParameters(additions=["model_error", "offset"], initial_soc_sigma=0.05)
@@ -47,14 +48,14 @@ class Twin:
             one.P = np.diag(first["covariance"][[belief.pair(each, each) for each in KEPT]])
             one.predict = lambda *_, one=one: UnscentedKalmanFilter.predict(one)
             filters.append(one)
-        self.imm = IMMEstimator(filters, [0.0, 0.0, 1.0], estimator.filters.transition)
+        self.imm = IMMEstimator(filters, [0.0, 0.0, 1.0], estimator.filters.settings.transition)
 
     def prepare(self, readings):
         """Before the bank sees the readings."""
-        tuning, groups = self.model.tuning[0], self.estimator.filters.groups
+        tuning, groups = self.model.tuning, self.estimator.filters.strings
         self.own["estimate"] = self.estimator.estimates[self.string]
-        block = Block(Readings(*np.array(readings)[:, None]), np.ones(1), None)
-        self.sample = sample = next_sample(self.model, block, 0, self.string, self.own)
+        read = Readings(*np.array(readings)[:, self.string])
+        self.sample = sample = next_sample(self.model, self.own, read, 1.0)
         identified_ohm = separate(groups["identifiers"]["resistance_ohm"])[self.string]
         rd_variance_ohm2 = separate(groups["identifiers"]["covariance"])[self.string, :, 0]
         drift = [tuning.soc_drift**2, 0, 0, 1e-8, 0, 1 - sample.error_decay**2]

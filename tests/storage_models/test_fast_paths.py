@@ -21,7 +21,7 @@ def test_the_compiled_bank_agrees_with_filterpy():
         bank.update(readings, 1.0)
         assert bank.soc[5] == pytest.approx(twin.imm.x[0], abs=1e-7)
         assert bank.estimates["current_offset_a"][5] == pytest.approx(twin.imm.x[4], abs=1e-5)
-        np.testing.assert_allclose(bank.filters.shown["probability"][5], twin.imm.mu, atol=1e-5)
+        np.testing.assert_allclose(bank.filters.signals["probability"][5], twin.imm.mu, atol=1e-5)
         likeliest.add(twin.imm.mu.argmax())
     assert len(likeliest) > 1
 

@@ -120,7 +120,7 @@ def correct(belief, resistances, sample, model=MODEL, unscented=True):
 
 
 def advance(belief, resistances, sample, unscented=True):
-    predict(MODEL.tuning[0], belief, sample)
+    predict(MODEL.tuning, belief, sample)
     return correct(belief, resistances, sample, unscented=unscented)
 
 

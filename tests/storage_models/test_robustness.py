@@ -32,10 +32,10 @@ def track_soundly(keys, current_a, voltage_v, intervals_s, cell=CELL, celsius=25
 
 
 def assert_positive(filters):
-    if hasattr(filters, "particles"):
-        assert (filters.particles["root"] > 0).all()
+    if hasattr(filters.settings, "particles"):
+        assert (filters.settings.particles["root"] > 0).all()
         return
-    for covariance in map(unpacked, separate(filters.groups["beliefs"]["covariance"])[0]):
+    for covariance in map(unpacked, separate(filters.strings["beliefs"]["covariance"])[0]):
         sigmas = np.sqrt(np.diag(covariance))
         used = sigmas > 1e-12  # The others are switched off, or have settled.
         correlation = covariance[used][:, used] / np.outer(sigmas[used], sigmas[used])

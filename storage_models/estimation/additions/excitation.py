@@ -2,6 +2,7 @@
 
 from freqreg_base.kernels import Record, equation
 from freqreg_base.lanes import where
+from storage_models.estimation.equations.tuning import Tuning
 
 FIELDS = (
     "slack_a",  # The current, behind a backlash that takes out its noise.
@@ -17,7 +18,7 @@ _SURE_SIGMA = 0.05
 
 
 @equation
-def note(tuning: Record, memory: Record, estimate: Record, current_a: float) -> None:
+def note(tuning: Tuning, memory: Record, estimate: Record, current_a: float) -> None:
     backlash_a, before_a = _BACKLASH_SIGMAS * tuning.current_noise_a, memory.slack_a
     memory.slack_a = min(max(before_a, current_a - backlash_a), current_a + backlash_a)
     memory.travel_a += abs(memory.slack_a - before_a)

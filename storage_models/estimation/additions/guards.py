@@ -6,6 +6,7 @@ from typing import NamedTuple
 from freqreg_base.kernels import Record, equation
 from freqreg_base.lanes import anywhere, not_, where
 from storage_models.cells.circuit import Circuit, open_circuit_v
+from storage_models.estimation.equations.tuning import Tuning
 
 FIELDS = (
     "held_v",
@@ -72,7 +73,7 @@ def is_possible_current(circuit: Circuit, current_a: float) -> bool:
 @equation
 def screen(
     circuit: Circuit,
-    tuning: Record,
+    tuning: Tuning,
     memory: Record,
     estimate: Record,
     read: Reading,
@@ -158,7 +159,7 @@ def _is_current_stuck(memory: Record, current_a: float, interval_s: float) -> bo
 @equation
 def _watch_voltage(
     circuit: Circuit,
-    tuning: Record,
+    tuning: Tuning,
     memory: Record,
     estimate: Record,
     read: Reading,
@@ -207,7 +208,7 @@ def watch_current(memory: Record, apart_v: float, noise_v2: float) -> None:
 
 @equation
 def note_outlier(
-    tuning: Record, memory: Record, estimate: Record, sigmas: float, interval_s: float
+    tuning: Tuning, memory: Record, estimate: Record, sigmas: float, interval_s: float
 ) -> None:
     """A NaN changes nothing."""
     doubted = (abs(sigmas) > GATE_SIGMAS) & (tuning.gate > 0)

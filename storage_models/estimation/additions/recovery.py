@@ -17,7 +17,7 @@ from storage_models.estimation.equations.belief import (
     update,
 )
 from storage_models.estimation.equations.sample import Sample
-from storage_models.estimation.equations.tuning import Model
+from storage_models.estimation.equations.tuning import Model, Tuning
 
 LOST_SOC_SIGMA = 0.3
 # An OCV error that is worth this much SOC is the SOC's.
@@ -29,7 +29,7 @@ _STRAINED_SIGMAS, _STRAIN_S, _FAR_SIGMAS = 5.0, 300.0, 4.0
 @equation
 def prepare(model: Model, beliefs: Records, memory: Record, sample: Sample) -> None:
     """Before the prediction of all of one string's filters."""
-    tuning = model.tuning[0]
+    tuning = model.tuning
     rest_a = rests.rest_reading_a(model, memory, sample, beliefs[0].state[SOC])
     lost = guards.is_lost(memory)
     for mode in range(len(beliefs)):
@@ -42,7 +42,7 @@ def prepare(model: Model, beliefs: Records, memory: Record, sample: Sample) -> N
 
 @equation
 def _recover(model: Model, belief: Record, sample: Sample, lost: bool) -> None:
-    tuning, covariance, error = model.tuning[0], belief.covariance, abs(belief.state[ERROR])
+    tuning, covariance, error = model.tuning, belief.covariance, abs(belief.state[ERROR])
     far_off = not_(lost) & _is_far_off(model, belief, sample) & (tuning.gate > 0)
     _reopen(tuning, belief, lost | far_off)
     strained = not_(lost | far_off | math.isnan(sample.voltage_v)) & (error > _STRAINED_SIGMAS)
@@ -66,7 +66,7 @@ def _is_far_off(model: Model, belief: Record, sample: Sample) -> bool:
 
 
 @equation
-def _reopen(tuning: Record, belief: Record, does: bool) -> None:
+def _reopen(tuning: Tuning, belief: Record, does: bool) -> None:
     """Forget the SOC, and the OCV error that went with it."""
     covariance = belief.covariance
     for entry, variance in ((SOC, LOST_SOC_SIGMA**2), (ERROR, 1.0 * tuning.model_error)):
@@ -77,7 +77,7 @@ def _reopen(tuning: Record, belief: Record, does: bool) -> None:
 
 
 @equation
-def _zero_offset(tuning: Record, belief: Record, rest_a: float) -> None:
+def _zero_offset(tuning: Tuning, belief: Record, rest_a: float) -> None:
     apart_a, cross = rest_a - belief.state[OFFSET], scratch(STATES)
     variance_a2 = rests.rest_variance_a2(tuning, belief.covariance[pair(OFFSET, OFFSET)], apart_a)
     for entry in range(STATES):

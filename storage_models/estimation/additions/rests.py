@@ -6,7 +6,7 @@ from freqreg_base.kernels import Record, equation
 from freqreg_base.lanes import not_, where
 from storage_models.estimation.additions.guards import is_at_a_limit
 from storage_models.estimation.equations.sample import Sample
-from storage_models.estimation.equations.tuning import Model
+from storage_models.estimation.equations.tuning import Model, Tuning
 
 FIELDS = ("rest_s", "rest_a", "was_charging")
 _OFFSET_SIGMAS, _NOISE_SIGMAS = 2.5, 4.0
@@ -24,7 +24,7 @@ def rest_reading_a(model: Model, memory: Record, sample: Sample, soc: float) -> 
 
     A steady current that is no larger than the sensor's offset can be counts as none.
     """
-    tuning, current_a, voltage_v = model.tuning[0], sample.current_a, sample.voltage_v
+    tuning, current_a, voltage_v = model.tuning, sample.current_a, sample.voltage_v
     band_a = _NOISE_SIGMAS * tuning.current_noise_a
     small_a = _OFFSET_SIGMAS * tuning.current_offset_sigma_a + band_a
     is_small = abs(current_a) < small_a
@@ -41,7 +41,7 @@ def rest_reading_a(model: Model, memory: Record, sample: Sample, soc: float) -> 
 
 
 @equation
-def rest_variance_a2(tuning: Record, offset_a2: float, apart_a: float) -> float:
+def rest_variance_a2(tuning: Tuning, offset_a2: float, apart_a: float) -> float:
     """Of a rest's reading, `apart_a` from the offset believed. NaN if the rest has nothing to add.
 
     All rests may share one small true current, so no number of them tells more than one.

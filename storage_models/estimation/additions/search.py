@@ -59,7 +59,7 @@ def search(
         mean, square = relax(mean, place, kept), relax(square, place**2, kept)
         mean_v, square_v2 = relax(mean_v, left_v, kept), relax(square_v2, left_v**2, kept)
         product_v, blur_v2 = relax(product_v, place * left_v, kept), relax(blur_v2, within_v2, kept)
-    updates = searches & ((abs(least_sigmas) <= GATE_SIGMAS) | (model.tuning[0].gate == 0))
+    updates = searches & ((abs(least_sigmas) <= GATE_SIGMAS) | (model.tuning.gate == 0))
     variance = max(square - mean**2, 0.0) + spacing**2 / 12
     gained = (square_v2 - mean_v**2) / other_v2**2 - 1 / (other_v2 + blur_v2)
     shared = (product_v - mean * mean_v) / other_v2

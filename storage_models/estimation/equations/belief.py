@@ -11,7 +11,7 @@ import numpy as np
 
 from freqreg_base.kernels import Floats, Record, equation, record_type
 from storage_models.cells.data_sheet import LOWEST_SOH
-from storage_models.estimation.equations.tuning import Model
+from storage_models.estimation.equations.tuning import Model, Tuning
 from storage_models.estimation.parameters import CountingParameters
 
 SOC, LAG1, LAG2, HYSTERESIS, OFFSET, FADE, ERROR = range(STATES := 7)
@@ -46,14 +46,14 @@ def packed(covariance: Floats) -> Floats:
 
 
 @equation
-def fade_at(tuning: Record, soh: float) -> float:
+def fade_at(tuning: Tuning, soh: float) -> float:
     """The nameplate over the capacity that the cell file gives this SOH."""
     usable = min(max(soh, LOWEST_SOH), 1.0)
     return float(1 / (tuning.end_of_life_capacity + (1 - tuning.end_of_life_capacity) * usable))
 
 
 def initial_belief(parameters: CountingParameters, model: Model) -> Record:
-    tuning, belief = model.tuning[0], np.zeros((), BELIEF)
+    tuning, belief = model.tuning, np.zeros((), BELIEF)
     fade = fade_at(tuning, parameters.initial_soh if tuning.soh_feeds_capacity else 1.0)
     lags_a = [tuning.initial_load_a] * 2
     belief["state"] = [parameters.initial_soc, *lags_a, parameters.initial_hysteresis, 0, fade, 0]

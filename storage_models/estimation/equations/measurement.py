@@ -1,4 +1,4 @@
-"""What a belief expects of the voltage (Shu et al., eq. 10 to 12).
+"""What a belief expects of the voltage (Shu et al., eq. 11 to 13).
 
 Only the SOC bends the voltage. The first column of the covariance's Cholesky factor, the axis, is
 the only one that moves the SOC, so two sigma points give the whole unscented transform.
@@ -23,7 +23,7 @@ from storage_models.estimation.equations.belief import (
     pair,
 )
 from storage_models.estimation.equations.sample import Sample, series_ohm
-from storage_models.estimation.equations.tuning import Model
+from storage_models.estimation.equations.tuning import Model, Tuning
 
 # With κ = 0 the sigma points lie one standard deviation out. Further out they would reach the
 # knees of the OCV from mid-range at the start.
@@ -50,7 +50,7 @@ class PredictedVoltage(NamedTuple):
 
 @equation
 def noise_v2(
-    tuning: Record, sample: Sample, diaphragm_ohm: float, rd_variance_ohm2: float
+    tuning: Tuning, sample: Sample, diaphragm_ohm: float, rd_variance_ohm2: float
 ) -> float:
     """While the resistance is unsure, a loaded cell's voltage says little of its SOC."""
     series_v = series_ohm(sample, diaphragm_ohm) * sample.current_a

@@ -1,4 +1,8 @@
-"""What an interval makes of a belief (Shu et al., eq. 8 and 9)."""
+"""What an interval makes of a belief (Shu et al., eq. 8 to 10).
+
+The step is linear but for the small product of offset and fade, so F P Fᵀ stands for the sums
+over sigma points.
+"""
 
 import math
 
@@ -18,13 +22,14 @@ from storage_models.estimation.equations.belief import (
     pair,
 )
 from storage_models.estimation.equations.sample import Sample
+from storage_models.estimation.equations.tuning import Tuning
 
 # Variances that a second adds: to the hysteresis, and relative to their first ones.
 _HYSTERESIS_DRIFT, _OFFSET_DRIFT, _FADE_DRIFT = 1e-8, 1 / 3.6e6, 1 / 3.6e6
 
 
 @equation
-def predict(tuning: Record, belief: Record, sample: Sample) -> None:
+def predict(tuning: Tuning, belief: Record, sample: Sample) -> None:
     state, covariance = belief.state, belief.covariance
     current_a = sample.mean_current_a - state[OFFSET]
     per_offset = sample.soc_per_a * state[FADE]

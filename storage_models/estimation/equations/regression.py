@@ -23,7 +23,7 @@ from storage_models.estimation.equations.belief import (
     SOC,
 )
 from storage_models.estimation.equations.sample import Sample, series_ohm
-from storage_models.estimation.equations.tuning import Model
+from storage_models.estimation.equations.tuning import Model, Tuning
 
 # The baseline is no longer than this, since every sample against it shares its error.
 _BASELINE_SAMPLES, _BASELINE_S = 30, 60.0
@@ -61,7 +61,7 @@ def extend_regression(
     model: Model, regression: Record, sample: Sample, state: Floats, diaphragm_ohm: float
 ) -> None:
     """`state` and `diaphragm_ohm` are the filter's, before it has seen the sample."""
-    flowing_a = FLOWING_SIGMAS * model.tuning[0].current_noise_a
+    flowing_a = FLOWING_SIGMAS * model.tuning.current_noise_a
     _restart_on_reversal(regression, _direction_of(sample, state[OFFSET], flowing_a), diaphragm_ohm)
     soc, hysteresis, mean_a = state[SOC], state[HYSTERESIS], sample.mean_current_a - state[OFFSET]
     moved = relax(hysteresis, hysteresis_target(mean_a), sample.hysteresis_decay)
@@ -74,7 +74,7 @@ def extend_regression(
 def fill_shrunk_ohm(model: Model, identified_ohm: Floats, sample: Sample, ohm: Floats) -> None:
     """The resistances for the SOC's filter. Identification is biased, by the circuit's error and
     by an offset under a weak current. A smaller departure than that is hardly followed."""
-    tuning, first_ohm = model.tuning[0], model.resistance_ohm
+    tuning, first_ohm = model.tuning, model.resistance_ohm
     offset_a = tuning.current_offset_sigma_a
     bias = tuning.resistance_error / 2 + offset_a / (abs(sample.current_a) + offset_a + 1e-30)
     bias_ohm = bias * series_ohm(sample, first_ohm[DIAPHRAGM])
@@ -85,7 +85,7 @@ def fill_shrunk_ohm(model: Model, identified_ohm: Floats, sample: Sample, ohm: F
 
 @equation
 def excess_noise_v2(
-    tuning: Record, regression: Record, sample: Sample, diaphragm_ohm: float
+    tuning: Tuning, regression: Record, sample: Sample, diaphragm_ohm: float
 ) -> float:
     step_v = series_ohm(sample, diaphragm_ohm) * regression.last_excess_a
     noise_v2 = sample.noise_v2 + (tuning.resistance_error * step_v) ** 2
@@ -97,7 +97,7 @@ def excess_noise_v2(
 
 @equation
 def noise_pull_va(
-    tuning: Record, regression: Record, sample: Sample, diaphragm_ohm: float
+    tuning: Tuning, regression: Record, sample: Sample, diaphragm_ohm: float
 ) -> float:
     """Noise on the current pulls each update of Rd down, by R σ² on average."""
     noise_a2 = tuning.current_noise_a**2 * max(1 - 1 / regression.samples, 0.0)
@@ -175,7 +175,7 @@ def forget_baseline(regression: Record, does: bool) -> None:
 
 
 @equation
-def is_excited(tuning: Record, regression: Record, rd_variance_ohm2: float) -> bool:
+def is_excited(tuning: Tuning, regression: Record, rd_variance_ohm2: float) -> bool:
     """Judged by the sample before, or by a clear jump.
 
     Judging by this sample would pick those whose noise overstates the current. But while Rd is
@@ -188,5 +188,5 @@ def is_excited(tuning: Record, regression: Record, rd_variance_ohm2: float) -> b
 
 
 @equation
-def is_identified(tuning: Record, rd_variance_ohm2: float) -> bool:
+def is_identified(tuning: Tuning, rd_variance_ohm2: float) -> bool:
     return bool(rd_variance_ohm2 < (_IDENTIFIED_SOH_SIGMA * tuning.ageing_ohm) ** 2)

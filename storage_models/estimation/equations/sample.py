@@ -20,6 +20,7 @@ class Sample(NamedTuple):
     current_a: float
     mean_current_a: float
     voltage_v: float
+    highest_cell_v: float  # As read.
     gap_sigma_a: float  # How far off the mean current is, if it is unknown,
     hold_sigma_a: float  # and if it is only the last reading.
     leak_a: float

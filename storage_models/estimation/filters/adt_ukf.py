@@ -1,18 +1,17 @@
 """The ADT-UKF of Wang, Takyi-Aninakwa, Yu, Jin and Fernandez, 2022, doi:10.1002/ente.202200921."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import Literal
 
-import numpy as np
 from pydantic import Field
 
-from freqreg_base.kernels import Record, Records, as_floats, equation, kernel, record_type
-from freqreg_base.lanes import LANES, counting_from, in_lanes, interleave, publish, scratch, where
-from freqreg_base.outputs import Named
+from freqreg_base.kernels import Record, equation, kernel, record_type
+from freqreg_base.lanes import scratch, where
 from storage_models.cells.data_sheet import DataSheet
 from storage_models.estimation.additions import guards
 from storage_models.estimation.additions.recovery import prepare
-from storage_models.estimation.bank.compiled import CompiledEstimator
+from storage_models.estimation.bank.compiled import CompiledEstimator, string_type
+from storage_models.estimation.bank.loops import Filters, run_in_lanes
 from storage_models.estimation.equations.belief import (
     BELIEF,
     DIAPHRAGM,
@@ -37,17 +36,16 @@ from storage_models.estimation.equations.regression import (
     noise_pull_va,
 )
 from storage_models.estimation.equations.sample import Sample
-from storage_models.estimation.equations.tuning import Model
+from storage_models.estimation.equations.tuning import Model, Tuning
 from storage_models.estimation.parameters import KINDS, HealthParameters
 from storage_models.estimation.stages.correction import correct, posterior_of
 from storage_models.estimation.stages.health import track_health
 from storage_models.estimation.stages.reporting import report
-from storage_models.estimation.stages.sampling import Job, next_sample, string_type
 
 _HIGHEST_FACTOR = 3.0
 _STRING = string_type(
     regression=REGRESSION,
-    shown=record_type(resistance_ohm=(RESISTANCES,)),
+    signals=record_type(resistance_ohm=(RESISTANCES,)),
     rd_variance_ohm2="f8",
     beliefs=(BELIEF, (1,)),
     window=WINDOW,
@@ -66,55 +64,41 @@ class AdtUkfParameters(HealthParameters):
         return AdtUkf(self.for_cell(cell), cell, strings)
 
 
-class Filters(NamedTuple):
-    groups: Records
-    shown: Records  # By string.
-    drift_ohm2: float
-
-
 class AdtUkf(CompiledEstimator):
+    signal_names = ("rd_ohm", "r1_ohm", "r2_ohm")
+
     def __init__(self, parameters: AdtUkfParameters, cell: DataSheet, strings: int) -> None:
-        super().__init__(parameters, cell, strings, _run)
+        super().__init__(parameters, cell, strings)
         string = self.initial_string(_STRING)
         string["beliefs"] = initial_belief(parameters, self.model)
-        string["rd_variance_ohm2"] = self.model.tuning[0].initial_rd_variance_ohm2
-        string["shown"]["resistance_ohm"] = self.model.resistance_ohm
-        self.filters = Filters(
-            groups=interleave(string, strings),
-            shown=np.repeat(string["shown"], strings),
-            drift_ohm2=(parameters.resistance_drift * cell.ageing_resistance_ohm) ** 2,
-        )
-
-    def _own_signals(self) -> Named:
-        shown = self.filters.shown
-        return Named(("rd_ohm", "r1_ohm", "r2_ohm"), as_floats(shown).reshape(len(shown), -1))
+        string["rd_variance_ohm2"] = self.model.tuning.initial_rd_variance_ohm2
+        string["signals"]["resistance_ohm"] = self.model.resistance_ohm
+        drift_ohm2 = (parameters.resistance_drift * cell.ageing_resistance_ohm) ** 2
+        self.start(_run, drift_ohm2, string)
 
 
 @kernel
-def _run(job: Job, first: float, end: float) -> None:
-    model, block, filters = job.model, job.block, job.filters
-    tuning, axis, cross = model.tuning[0], scratch(STATES), scratch(STATES)
-    for group in range(int(first), int(end)):
-        own, strings = in_lanes(filters.groups[group]), counting_from(group * LANES)
-        belief, ohm = own.beliefs[0], own.shown.resistance_ohm
-        work = Workspace(ohm, axis, cross)
-        for row in range(len(block.intervals_s)):
-            sample = next_sample(model, block, row, strings, own)
-            extend_regression(model, own.regression, sample, belief.state, ohm[DIAPHRAGM])
-            prepare(model, own.beliefs, own.memory, sample)
-            predict(tuning, belief, sample)
-            drifted_ohm2 = own.rd_variance_ohm2 + filters.drift_ohm2 * sample.interval_s
-            own.rd_variance_ohm2 = min(drifted_ohm2, tuning.initial_rd_variance_ohm2)
-            # The second draw: from the predicted covariance, with the process noise in it.
-            expected = predict_voltage(model, belief, work, sample, True)
-            sigmas = _correct(model, own, work, sample, expected)
-            found = posterior_of(belief, work, expected, sigmas)
-            report(model, found, own, sample, (ohm[DIAPHRAGM], own.rd_variance_ohm2))
-            forget_baseline(own.regression, own.estimate.outlier > 0)
-            _follow_resistance(tuning, own, sample)
-            track_health(tuning, own.beliefs, own, sample, (ohm[DIAPHRAGM], own.rd_variance_ohm2))
-            publish(own.estimate, block.history[row], strings)
-        publish(own.shown, filters.shown, strings)
+def _run(filters: Filters, first: float, end: float) -> None:
+    run_in_lanes(_step, filters, first, end)
+
+
+@equation
+def _step(model: Model, drift_ohm2: float, own: Record, sample: Sample) -> None:
+    tuning, belief, ohm = model.tuning, own.beliefs[0], own.signals.resistance_ohm
+    work = Workspace(ohm, scratch(STATES), scratch(STATES))
+    extend_regression(model, own.regression, sample, belief.state, ohm[DIAPHRAGM])
+    prepare(model, own.beliefs, own.memory, sample)
+    predict(tuning, belief, sample)
+    drifted_ohm2 = own.rd_variance_ohm2 + drift_ohm2 * sample.interval_s
+    own.rd_variance_ohm2 = min(drifted_ohm2, tuning.initial_rd_variance_ohm2)
+    # The second draw: from the predicted covariance, with the process noise in it.
+    expected = predict_voltage(model, belief, work, sample, True)
+    sigmas = _correct(model, own, work, sample, expected)
+    posterior = posterior_of(belief, work, expected, sigmas)
+    report(model, posterior, own, sample, (ohm[DIAPHRAGM], own.rd_variance_ohm2))
+    forget_baseline(own.regression, own.estimate.outlier > 0)
+    _follow_resistance(tuning, own, sample)
+    track_health(tuning, own.beliefs, own, sample, (ohm[DIAPHRAGM], own.rd_variance_ohm2))
 
 
 @equation
@@ -122,7 +106,7 @@ def _correct(
     model: Model, own: Record, work: Workspace, sample: Sample, expected: PredictedVoltage
 ) -> float:
     """Returns the voltage's distance from what was expected, in σ of the stated noise."""
-    tuning = model.tuning[0]
+    tuning = model.tuning
     stated_v2 = noise_v2(tuning, sample, work.ohm[DIAPHRAGM], own.rd_variance_ohm2)
     sigmas = expected.innovation_v / math.sqrt(expected.model_v2 + stated_v2)
     gated = (abs(sigmas) > guards.GATE_SIGMAS) & (tuning.gate > 0)
@@ -133,10 +117,10 @@ def _correct(
 
 
 @equation
-def _follow_resistance(tuning: Record, own: Record, sample: Sample) -> None:
+def _follow_resistance(tuning: Tuning, own: Record, sample: Sample) -> None:
     """Eq. 12's second filter. It sees voltage and current against their running means,
     since under a steady load it would take the first filter's SOC error for resistance."""
-    regression, ohm = own.regression, own.shown.resistance_ohm
+    regression, ohm = own.regression, own.signals.resistance_ohm
     excited = is_excited(tuning, regression, own.rd_variance_ohm2)
     innovation_v, excess_a = regression.excess_v, regression.excess_a[DIAPHRAGM]
     for term in range(RESISTANCES):

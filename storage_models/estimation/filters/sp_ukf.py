@@ -21,7 +21,8 @@ from storage_models.cells.circuit import (
 from storage_models.cells.data_sheet import DataSheet
 from storage_models.estimation.additions import guards, rests
 from storage_models.estimation.additions.recovery import LOST_SOC_SIGMA
-from storage_models.estimation.bank.compiled import CompiledEstimator
+from storage_models.estimation.bank.compiled import CompiledEstimator, string_type
+from storage_models.estimation.bank.loops import Filters, run_string
 from storage_models.estimation.equations.belief import BRANCH1, BRANCH2, DIAPHRAGM, WIDEST_SOC_SIGMA
 from storage_models.estimation.equations.measurement import noise_v2
 from storage_models.estimation.equations.noise_matching import WINDOW, match_noise
@@ -33,7 +34,6 @@ from storage_models.estimation.stages.reporting import (
     soc_variance,
     track_rd_error,
 )
-from storage_models.estimation.stages.sampling import Job, next_sample, string_type
 
 ALPHA, KAPPA, BETA = 0.01, 2.0, 2.0
 _REACH = ALPHA * math.sqrt(1 + KAPPA)
@@ -71,20 +71,23 @@ class SpUkfParameters(FilterParameters):
         return SpUkf(self.for_cell(cell), cell, strings)
 
 
-class Filters(NamedTuple):
-    """`particles` are by string and particle. `quantiles` stand in for normal draws, so that the
-    result needs no seed; `drawn` is workspace. Resampling keeps this filter out of lanes."""
+class _Swarm(NamedTuple):
+    """`particles` are by string and particle, or those of one string; `drawn` is their workspace.
 
-    strings: Records
+    `quantiles` stand in for normal draws, so that the result needs no seed.
+    """
+
     particles: Records
-    quantiles: Floats
     drawn: Records
+    quantiles: Floats
     least_effective: float
 
 
 class SpUkf(CompiledEstimator):
+    in_lanes = False  # Resampling takes another course in each string.
+
     def __init__(self, parameters: SpUkfParameters, cell: DataSheet, strings: int) -> None:
-        super().__init__(parameters, cell, strings, _run)
+        super().__init__(parameters, cell, strings)
         count = parameters.particles
         quantiles = ndtri((np.arange(count) + 0.5) / count)
         quantiles /= quantiles.std() or 1.0
@@ -94,46 +97,51 @@ class SpUkf(CompiledEstimator):
         particles[1:] = particles[0]
         open_loop["hysteresis"] = parameters.initial_hysteresis
         open_loop["hysteresis_sigma"] = parameters.initial_hysteresis_sigma
-        tuning = self.model.tuning[0]
+        tuning = self.model.tuning
         open_loop["lag1_a"] = open_loop["lag2_a"] = tuning.initial_load_a
         open_loop["lag1_sigma_a"] = open_loop["lag2_sigma_a"] = tuning.initial_load_sigma_a
         open_loop["offset_a2"] = tuning.current_offset_sigma_a**2
-        self.filters = Filters(
-            strings=np.repeat(string, strings),
+        swarms = _Swarm(
             particles=particles,
+            drawn=np.zeros_like(particles),
             # Neighbours, which often share a parent, get draws from far apart.
             quantiles=quantiles[np.argsort(np.argsort(np.arange(count) * 0.618034 % 1))],
-            drawn=np.zeros_like(particles),
             least_effective=parameters.resample_share * count,
         )
+        self.start(_run, swarms, string)
 
 
 @kernel
-def _run(job: Job, first: float, end: float) -> None:
-    model, block, filters = job.model, job.block, job.filters
-    tuning = model.tuning[0]
+def _run(filters: Filters, first: float, end: float) -> None:
+    swarms = filters.settings
     for string in range(int(first), int(end)):
-        own, particles = filters.strings[string], filters.particles[string]
-        memory, estimate, open_loop = own.memory, own.estimate, own.open_loop
-        for row in range(len(block.intervals_s)):
-            sample = next_sample(model, block, row, string, own)
-            _zero_at_rest(model, open_loop, memory, estimate, sample)
-            if guards.is_lost(memory):
-                spread(particles, filters.quantiles, estimate.soc, LOST_SOC_SIGMA)
-            drop_v = _predict(model, particles, open_loop, estimate, sample)
-            soc, before = _moments(particles)
-            estimate.model_voltage_v = (
-                open_circuit_v(model.circuit, soc, open_loop.hysteresis) - drop_v
-            )
-            if not math.isnan(sample.voltage_v):
-                for particle in particles:
-                    transform(model, particle, open_loop.hysteresis, drop_v)
-                sigmas = _correct(model, filters, string, sample)
-                check_innovation(tuning, memory, estimate, sample, sigmas)
-            estimate.soc, variance = _moments(particles)
-            track_rd_error(memory, sample, tuning.initial_rd_variance_ohm2, variance / before)
-            _report_sigma(model, open_loop, memory, estimate, sample, variance)
-            block.history[row, string] = estimate
+        particles, drawn = swarms.particles[string], swarms.drawn[string]
+        swarm = _Swarm(particles, drawn, swarms.quantiles, swarms.least_effective)
+        run_string(_step, filters, swarm, filters.strings[string], string)
+
+
+@equation
+def _step(model: Model, swarm: _Swarm, own: Record, sample: Sample) -> None:
+    memory, estimate, open_loop, particles = (
+        own.memory,
+        own.estimate,
+        own.open_loop,
+        swarm.particles,
+    )
+    _zero_at_rest(model, open_loop, memory, estimate, sample)
+    if guards.is_lost(memory):
+        spread(particles, swarm.quantiles, estimate.soc, LOST_SOC_SIGMA)
+    drop_v = _predict(model, particles, open_loop, estimate, sample)
+    soc, before = _moments(particles)
+    estimate.model_voltage_v = open_circuit_v(model.circuit, soc, open_loop.hysteresis) - drop_v
+    if not math.isnan(sample.voltage_v):
+        for particle in particles:
+            transform(model, particle, open_loop.hysteresis, drop_v)
+        sigmas = _correct(model, swarm, own.window, sample)
+        check_innovation(model.tuning, memory, estimate, sample, sigmas)
+    estimate.soc, variance = _moments(particles)
+    track_rd_error(memory, sample, model.tuning.initial_rd_variance_ohm2, variance / before)
+    _report_sigma(model, open_loop, memory, estimate, sample, variance)
 
 
 @equation
@@ -150,7 +158,7 @@ def spread(particles: Records, quantiles: Floats, soc: float, sigma: float) -> N
 def _zero_at_rest(
     model: Model, open_loop: Record, memory: Record, estimate: Record, sample: Sample
 ) -> None:
-    tuning = model.tuning[0]
+    tuning = model.tuning
     rest_a = rests.rest_reading_a(model, memory, sample, estimate.soc)
     apart_a = rest_a - estimate.current_offset_a
     variance_a2 = rests.rest_variance_a2(tuning, open_loop.offset_a2, apart_a)
@@ -166,7 +174,7 @@ def _predict(
     """Eq. 4, 17 and 18; the branches keep their memory. Returns the drop below the OCV."""
     ohm, offset_a = model.resistance_ohm, estimate.current_offset_a
     mean_a, soc_per_a = sample.mean_current_a - offset_a, sample.soc_per_a / estimate.soh_capacity
-    drift = model.tuning[0].soc_drift * math.sqrt(sample.interval_s)
+    drift = model.tuning.soc_drift * math.sqrt(sample.interval_s)
     # Errors of the current last, so they add to the root itself.
     lasting = (sample.gap_sigma_a + math.sqrt(open_loop.offset_a2)) * soc_per_a
     for particle in particles:
@@ -216,9 +224,9 @@ def update(particle: Record, voltage_v: float, sensor_v2: float) -> float:
 
 
 @equation
-def _correct(model: Model, filters: Filters, string: int, sample: Sample) -> float:
+def _correct(model: Model, swarm: _Swarm, window: Record, sample: Sample) -> float:
     """Eq. 25, 26 and 28. Returns the voltage's distance from what was expected, in σ."""
-    tuning, particles = model.tuning[0], filters.particles[string]
+    tuning, particles = model.tuning, swarm.particles
     innovation_v = model_v2 = 0.0
     for particle in particles:
         innovation_v += particle.weight * (sample.voltage_v - particle.expected_v)
@@ -231,7 +239,7 @@ def _correct(model: Model, filters: Filters, string: int, sample: Sample) -> flo
     sigmas = innovation_v / math.sqrt(model_v2 + stated_v2)
     if tuning.gate and abs(sigmas) > guards.GATE_SIGMAS:
         return sigmas
-    sensor_v2 = match_noise(filters.strings[string].window, innovation_v, model_v2, stated_v2)
+    sensor_v2 = match_noise(window, innovation_v, model_v2, stated_v2)
     best, total, squares = -math.inf, 0.0, 0.0
     for particle in particles:
         particle.weight = math.log(particle.weight + 1e-300) + update(
@@ -244,8 +252,8 @@ def _correct(model: Model, filters: Filters, string: int, sample: Sample) -> flo
     for particle in particles:
         particle.weight /= total
         squares += particle.weight**2
-    if 1 / squares < filters.least_effective:
-        _resample(particles, filters.drawn[string], filters.quantiles)
+    if 1 / squares < swarm.least_effective:
+        _resample(particles, swarm.drawn, swarm.quantiles)
     return sigmas
 
 

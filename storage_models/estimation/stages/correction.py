@@ -1,4 +1,4 @@
-"""What a voltage makes of a belief (Shu et al., eq. 13 and 14)."""
+"""What a voltage makes of a belief (Shu et al., eq. 14 and 15)."""
 
 import math
 from typing import NamedTuple
@@ -50,7 +50,7 @@ def correct(
     sensor_v2: float,
 ) -> Innovation:
     """After `predict_voltage`. A missing voltage or an outlier changes nothing."""
-    tuning, state, covariance = model.tuning[0], belief.state, belief.covariance
+    tuning, state, covariance = model.tuning, belief.state, belief.covariance
     seen, variance_v2 = not_(math.isnan(sample.voltage_v)), expected.model_v2 + sensor_v2
     sigmas = where(seen, expected.innovation_v, 0.0) / math.sqrt(variance_v2)
     gate_sigmas = GATE_SIGMAS if tuning.gate else math.inf

@@ -9,6 +9,7 @@ from storage_models.estimation.additions import excitation
 from storage_models.estimation.equations.belief import FADE, STATES, fade_at, keep_physical, pair
 from storage_models.estimation.equations.regression import is_identified
 from storage_models.estimation.equations.sample import Sample
+from storage_models.estimation.equations.tuning import Tuning
 
 # A few steps of the current tell as much of the circuit's errors as of Rd: its σ counts for more.
 _FEW_STEPS_DOUBT = 5.0
@@ -16,7 +17,7 @@ _FEW_STEPS_DOUBT = 5.0
 
 @equation
 def track_health(
-    tuning: Record, beliefs: Records, own: Record, sample: Sample, diaphragm: tuple[float, float]
+    tuning: Tuning, beliefs: Records, own: Record, sample: Sample, diaphragm: tuple[float, float]
 ) -> None:
     """SOH from the mean Rd of a period (Shu et al., eq. 24 and 25).
 
@@ -45,7 +46,7 @@ def track_health(
 
 
 @equation
-def _expect_fade(tuning: Record, belief: Record, change: float) -> None:
+def _expect_fade(tuning: Tuning, belief: Record, change: float) -> None:
     """This is where SOH feeds back into SOC (eq. 22). A measured capacity yields less to it."""
     if tuning.capacity:
         variance = max(tuning.capacity_sigma**2, belief.covariance[pair(FADE, FADE)])

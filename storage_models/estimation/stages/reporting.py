@@ -15,7 +15,7 @@ from storage_models.estimation.equations.belief import (
     Posterior,
 )
 from storage_models.estimation.equations.sample import Sample, series_ohm
-from storage_models.estimation.equations.tuning import Model
+from storage_models.estimation.equations.tuning import Model, Tuning
 
 # The capacity counts as measured below this share of its first σ.
 _MEASURED_SHARE = 0.7
@@ -27,7 +27,7 @@ def report(
     model: Model, found: Posterior, own: Record, sample: Sample, diaphragm: tuple[float, float]
 ) -> None:
     """Write the estimate. `diaphragm` is Rd and its variance."""
-    tuning, memory, estimate, state = model.tuning[0], own.memory, own.estimate, found.state
+    tuning, memory, estimate, state = model.tuning, own.memory, own.estimate, found.state
     diaphragm_ohm, rd_variance_ohm2 = diaphragm
     estimate.model_voltage_v = found.model_voltage_v
     check_innovation(tuning, memory, estimate, sample, found.sigmas)
@@ -54,7 +54,7 @@ def report(
 
 @equation
 def check_innovation(
-    tuning: Record, memory: Record, estimate: Record, sample: Sample, sigmas: float
+    tuning: Tuning, memory: Record, estimate: Record, sample: Sample, sigmas: float
 ) -> None:
     """`sigmas` is the voltage's distance from what was expected, if there is a voltage."""
     sigmas = where(math.isnan(sample.voltage_v), math.nan, sigmas)

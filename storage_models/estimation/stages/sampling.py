@@ -1,12 +1,9 @@
 """From a string's readings to its sample."""
 
 import math
-from typing import Any, NamedTuple
 
-import numpy as np
-
-from freqreg_base.kernels import Floats, Record, Records, equation, record_type
-from freqreg_base.lanes import not_, row_at, where
+from freqreg_base.kernels import Record, equation, record_type
+from freqreg_base.lanes import not_, where
 from freqreg_base.signals import curve_at
 from storage_models.cells.circuit import (
     RECENT_S,
@@ -27,7 +24,6 @@ from storage_models.cells.curves import COLDEST_C, HOTTEST_C
 from storage_models.estimation.additions import excitation, guards, rests
 from storage_models.estimation.equations.sample import Sample
 from storage_models.estimation.equations.tuning import Model
-from storage_models.estimation.readings import ESTIMATE, Readings
 
 # The OCV's error is a new one after this change of SOC, or after this time.
 _ERROR_SOC, _ERROR_S = 0.2, 36_000.0
@@ -57,33 +53,11 @@ MEMORY = record_type(
 )
 
 
-def string_type(**more: Any) -> np.dtype[Any]:
-    """All that a filter keeps of one string: `memory`, `estimate`, and its kind's own fields."""
-    return np.dtype((np.record, [*({"memory": MEMORY, "estimate": ESTIMATE} | more).items()]))
-
-
-class Block(NamedTuple):
-    """Samples for a kernel, and room for its estimates. The arrays are by sample and string."""
-
-    readings: Readings
-    intervals_s: Floats
-    history: Records
-
-
-class Job(NamedTuple):
-    """The state of an estimator's kernel. The first field of `filters` is by string or by group."""
-
-    model: Model
-    block: Block
-    filters: Any
-
-
 @equation
-def next_sample(model: Model, block: Block, row: int, string: float, own: Record) -> Sample:
-    """`own` holds the string's `memory` and `estimate`."""
-    circuit, tuning, readings = model.circuit, model.tuning[0], block.readings
-    memory, estimate, interval_s = own.memory, own.estimate, block.intervals_s[row]
-    celsius = row_at(readings.temperature_c[row], string)
+def next_sample(model: Model, own: Record, readings: Record, interval_s: float) -> Sample:
+    """`own` holds the string's `memory` and `estimate`, and `readings` are those of this string."""
+    circuit, tuning, memory, estimate = model.circuit, model.tuning, own.memory, own.estimate
+    celsius = readings.temperature_c
     is_possible = (celsius >= COLDEST_C) & (celsius <= HOTTEST_C)
     estimate.temperature_c = where(is_possible, celsius, estimate.temperature_c)
     soc, table_c, offset_a = (
@@ -93,11 +67,7 @@ def next_sample(model: Model, block: Block, row: int, string: float, own: Record
     )
     by_soc = soc_line(circuit.soc_lines, soc)
     by_heat = temperature_line(circuit.temperature_lines, table_c)
-    read = guards.Reading(
-        row_at(readings.current_a[row], string),
-        row_at(readings.mean_current_a[row], string),
-        row_at(readings.voltage_v[row], string),
-    )
+    read = guards.Reading(readings.current_a, readings.mean_current_a, readings.voltage_v)
     is_possible = guards.is_possible_current(circuit, read.current_a)
     known_a = where(is_possible, read.current_a - offset_a, memory.last_current_a)
     factor = diaphragm_factor(by_soc, soc, by_heat, table_c) * current_factor(circuit, known_a)
@@ -162,6 +132,7 @@ def next_sample(model: Model, block: Block, row: int, string: float, own: Record
         current_a=current_a,
         mean_current_a=mean_a,
         voltage_v=voltage_v,
+        highest_cell_v=readings.highest_cell_v,
         gap_sigma_a=gap_sigma_a,
         hold_sigma_a=hold_sigma_a,
         leak_a=by_heat.leak_a + by_heat.leak_a_slope * table_c,

@@ -1,0 +1,70 @@
+"""The loops over strings and samples, which call a method's step.
+
+A step is `step(model, settings, own, sample)`. `own` is all that is kept of one string, and the
+step leaves its result in `own.estimate`. It need not know that its floats may be lanes.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+from freqreg_base.kernels import Floats, Record, Records, equation
+from freqreg_base.lanes import GROUP_SIZE, LANES, fetch_ahead, in_lanes, neighbours_from
+from storage_models.estimation.equations.sample import Sample
+from storage_models.estimation.equations.tuning import Model
+from storage_models.estimation.readings import Readings
+from storage_models.estimation.stages.sampling import next_sample
+
+Step: TypeAlias = Callable[[Model, Any, Record, Sample], None]
+# More do not stay in the processor's cache from one sample to the next.
+_GROUPS_IN_CACHE = 50
+
+
+class Block(NamedTuple):
+    """Samples for a kernel, and room for its estimates. The arrays are by sample and string."""
+
+    readings: Readings
+    intervals_s: Floats
+    history: Records
+
+
+class Filters(NamedTuple):
+    """The state of an estimator's kernel."""
+
+    model: Model
+    settings: Any  # The method's own.
+    strings: Records  # Interleaved in groups, if the method runs in lanes.
+    signals: Records  # A copy of each string's field of this name.
+    block: Block
+
+
+@equation
+def run_in_lanes(step: Step, filters: Filters, first_group: float, end_group: float) -> None:
+    end = min(int(end_group) * GROUP_SIZE, len(filters.signals))
+    for first in range(int(first_group) * GROUP_SIZE, end, LANES):
+        strings = neighbours_from(first)
+        own = in_lanes(filters.strings, strings)
+        run_string(step, filters, filters.settings, own, strings)
+        filters.signals[strings] = own.signals
+
+
+@equation
+def run_string(step: Step, filters: Filters, settings: Any, own: Record, string: int) -> None:
+    """Through all samples of the block, while its memory is in the processor's cache."""
+    block, readings = filters.block, filters.block.readings
+    for row in range(len(block.intervals_s)):
+        read = Readings(
+            readings.current_a[row][string],
+            readings.mean_current_a[row][string],
+            readings.voltage_v[row][string],
+            readings.lowest_cell_v[row][string],
+            readings.highest_cell_v[row][string],
+            readings.temperature_c[row][string],
+        )
+        fetches = row == 0 and len(filters.strings) > _GROUPS_IN_CACHE
+        if fetches:
+            fetch_ahead(filters.strings, string, 0, 2)
+        sample = next_sample(filters.model, own, read, block.intervals_s[row])
+        if fetches:
+            fetch_ahead(filters.strings, string, 1, 2)
+        step(filters.model, settings, own, sample)
+        block.history[row][string] = own.estimate
