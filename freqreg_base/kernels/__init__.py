@@ -14,6 +14,7 @@ from freqreg_base.kernels.arrays import (
     mixed_record_type,
     record_type,
 )
+from freqreg_base.kernels.caching import cache_folder
 from freqreg_base.kernels.compiling import (
     EQUATION_OPTIONS,
     Kernel,
@@ -34,6 +35,7 @@ __all__ = [
     "Records",
     "Slot",
     "as_floats",
+    "cache_folder",
     "equation",
     "kernel",
     "mixed_record_type",

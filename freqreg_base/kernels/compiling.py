@@ -1,18 +1,19 @@
-"""The decorators that compile a function, and the cache on disk."""
+"""The decorators that compile a function."""
 
 import warnings
+import weakref
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, suppress
 from functools import cached_property, partial
-from pathlib import Path
 from types import FunctionType
 from typing import Any, Generic, ParamSpec, TypeVar, cast
 
-import numba
 from numba import types
+from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
 
+from freqreg_base.kernels.caching import KernelCache
 from freqreg_base.kernels.digest import code_digest
+from freqreg_base.kernels.pipelines import EquationPipeline, KernelPipeline
 from freqreg_base.kernels.state_table import Call, Compiled, StateTable
 
 Arguments = ParamSpec("Arguments")
@@ -21,7 +22,14 @@ Outcome = TypeVar("Outcome")
 
 # Without its runtime, numba does not count references to the arrays in each call.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-EQUATION_OPTIONS = _OPTIONS | {"fastmath": False, "forceinline": True}
+_KERNEL_OPTIONS = _OPTIONS | {"nopython": True, "nogil": True}
+EQUATION_OPTIONS = _OPTIONS | {
+    "fastmath": False,
+    "forceinline": True,
+    "pipeline_class": EquationPipeline,
+}
+
+_last_bound: dict["Kernel[..., Any]", "weakref.ref[Bound]"] = {}
 
 
 def equation(function: Function) -> Function:
@@ -66,8 +74,29 @@ class Kernel(Generic[Arguments, Outcome]):
         own = self.function
         named = FunctionType(own.__code__, own.__globals__, own.__name__, own.__defaults__)
         named.__qualname__ = f"{own.__qualname__}_{code_digest(own)}"
+        return _Dispatcher(named)
+
+    def compiled_for(self, state_type: Any) -> tuple[Callable[..., Any], int]:
+        """Its entry for Python, and its address for other kernels."""
+        if state_type not in self._by_state:
+            signature = self.signature(state_type)
+            entry = self.dispatcher.compile(signature)
+            result = self.dispatcher.overloads[signature.args]
+            address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+            self._by_state[state_type] = entry, address
+        return self._by_state[state_type]
+
+    def signature(self, state_type: Any) -> Any:
+        numbers = (types.float64,) * (self.function.__code__.co_argcount - 1)
+        has_result = self.function.__annotations__["return"] is not None
+        return (types.float64 if has_result else types.none)(state_type, *numbers)
+
+
+class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
+    def __init__(self, function: FunctionType) -> None:
+        super().__init__(function, {}, _KERNEL_OPTIONS, KernelPipeline)
         try:
-            return numba.njit(cache=True, nogil=True, **_OPTIONS)(named)
+            self._cache = KernelCache(function)
         except RuntimeError:  # numba has tried the package's folder and the user's cache folder.
             warnings.warn(
                 "No folder can be written for the compiled models, so each run compiles them "
@@ -75,31 +104,26 @@ class Kernel(Generic[Arguments, Outcome]):
                 RuntimeWarning,
                 stacklevel=1,
             )
-            return numba.njit(nogil=True, **_OPTIONS)(named)
 
-    def compiled_for(self, state_type: Any) -> tuple[Callable[..., Any], int]:
-        """Its entry for Python, and its address for other kernels."""
-        if state_type not in self._by_state:
-            numbers = (types.float64,) * (self.function.__code__.co_argcount - 1)
-            has_result = self.function.__annotations__["return"] is not None
-            signature = (types.float64 if has_result else types.none)(state_type, *numbers)
-            with self._one_process_at_a_time():
-                entry = self.dispatcher.compile(signature)
-            result = self.dispatcher.overloads[signature.args]
-            address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
-            self._by_state[state_type] = entry, address
-        return self._by_state[state_type]
+    def compile(self, signature: Any) -> Any:
+        """While another process compiles this kernel, this one takes those that it needs next."""
+        others = (bound for each in [*_last_bound.values()] if (bound := each()))
+        while not self.compile_if_free(signature):
+            if other := next(others, None):
+                other.compile_if_free()
+            else:
+                with self._cache.turn():
+                    return super().compile(signature)
+        return super().compile(signature)
 
-    def _one_process_at_a_time(self) -> AbstractContextManager[Any]:
-        """The others wait, and then find it in the cache."""
-        stack, name = ExitStack(), self.dispatcher.py_func.__qualname__
-        folder = self.dispatcher.stats.cache_path
-        if folder and not any(Path(folder).glob(f"*{name}*.nbi")):
-            import filelock
-
-            with suppress(OSError, NotImplementedError):
-                stack.enter_context(filelock.FileLock(Path(folder, f"{name}.lock")))
-        return stack
+    def compile_if_free(self, signature: Any) -> bool:
+        """Returns whether there is no need to wait for it."""
+        if not isinstance(self._cache, KernelCache) or self._cache.holds(signature, self.targetctx):
+            return True
+        with self._cache.turn(patience_s=0) as is_free:
+            if is_free:
+                super().compile(signature)
+        return is_free
 
 
 def kernel(function: Callable[Arguments, Outcome]) -> Kernel[Arguments, Outcome]:
@@ -111,6 +135,7 @@ class Bound(Compiled):
 
     def __init__(self, compiled: Kernel[..., Any], state: tuple[Any, ...]) -> None:
         self._kernel, self._state = compiled, state
+        _last_bound[compiled] = weakref.ref(self)
 
     def __call__(self, *numbers: float) -> Any:
         return self._entry(*numbers)
@@ -120,6 +145,11 @@ class Bound(Compiled):
 
     def addresses(self) -> tuple[int, int]:
         return self._kernel.compiled_for(self._table.numba_type)[1], self._table.address
+
+    def compile_if_free(self) -> None:
+        """Itself alone, without the kernels that it calls."""
+        state_type = StateTable(self._state, is_linked=False).numba_type
+        self._kernel.dispatcher.compile_if_free(self._kernel.signature(state_type))
 
     @cached_property
     def _table(self) -> StateTable:

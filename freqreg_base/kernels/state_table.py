@@ -34,10 +34,14 @@ class Compiled(ABC):
 
 
 class StateTable:
-    """It keeps alive all that it has the address of."""
+    """It keeps alive all that it has the address of.
 
-    def __init__(self, value: Any, is_fixed: bool = True) -> None:
+    One that is not linked only tells the type. It compiles none of the kernels that it holds.
+    """
+
+    def __init__(self, value: Any, is_fixed: bool = True, is_linked: bool = True) -> None:
         self._kept: list[Any] = []
+        self._is_linked = is_linked
         self._is_fixed, self._words = is_fixed, np.zeros(0, np.int64)
         self.numba_type: Any = None
         self.fill(value)
@@ -77,11 +81,13 @@ class StateTable:
             words += (table.ctypes.data, len(value))
             return ListView(item, self._is_fixed)
         if isinstance(value, Slot):
-            words.append(value.table.address)
-            return _tuple_view(("value",), (value.table.numba_type,), False, True)
+            own = value.table if self._is_linked else StateTable(value.value, False, False)
+            words.append(own.address)
+            return _tuple_view(("value",), (own.numba_type,), False, True)
         if not callable(value):
             raise TypeError(f"A kernel's state cannot hold {value!r}.")
-        words += value.addresses() if isinstance(value, Compiled) else (0, id(value))
+        is_compiled = isinstance(value, Compiled) and self._is_linked
+        words += value.addresses() if is_compiled else (0, id(value))
         return FUNCTION
 
 

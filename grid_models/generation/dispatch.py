@@ -9,44 +9,43 @@ import numpy as np
 from freqreg_base.errors import InputError
 from grid_models.generation.guesses import IDLE_MW
 from grid_models.generation.placement import Unit
+from grid_models.network.cached import CachedNetwork
 from grid_models.network.case import Case, Generator
-from grid_models.network.power_flow import (
+from grid_models.network.operating_point import (
     NoPowerFlowError,
     OperatingPoint,
     Source,
-    solve_power_flow,
 )
 
 _NOTABLE_VOLTAGE_PU = 0.01
 
 
-def own_dispatch_mva(case: Case) -> dict[Generator, complex]:
-    """The generators' power in the network's own power flow, before the scenario changes any."""
-    generators = case.generators
+def own_dispatch(network: CachedNetwork) -> tuple[dict[Generator, complex], list[str]]:
+    """The generators' MVA in the network's own power flow, and the notes on that."""
+    generators = network.case.generators
     if not generators:
-        return {}
+        return {}, []
     if all(each.slack_angle_deg is None for each in generators):
         raise InputError(
             "grid.network has no slack: no ext_grid, gen with slack = True, or reference bus."
         )
     sources = [Source(g.bus, g.power_mw, g.voltage_pu, g.slack_angle_deg) for g in generators]
     try:
-        point = solve_power_flow(case, sources, load_scale=1.0)
+        point = network.solve(sources, load_scale=1.0)
     except NoPowerFlowError:
         raise InputError("grid.network: its own power flow does not converge.") from None
-    case.notes += _departure_from_stored(case, point)
     nodes = [point.nodes[each.bus] for each in generators]
     sharing, reactive_mvar = Counter(nodes), point.generation_pu.imag * point.base_mva
-    return {
+    own_mva = {
         generator: complex(power_mw, reactive_mvar[node] / sharing[node])
         for generator, node, power_mw in zip(generators, nodes, point.source_mw, strict=True)
     }
+    return own_mva, [*_departure_from_stored(network.case, point)]
 
 
 def _departure_from_stored(case: Case, point: OperatingPoint) -> Iterator[str]:
     """Whatever shaped the stored solution and is not used here shows in this."""
-    buses = [case.names[index] for index in case.stored_voltage_pu.index]
-    stored_pu = np.abs(case.stored_voltage_pu.to_numpy())
+    buses, stored_pu = [*case.stored_voltage_pu], np.array([*case.stored_voltage_pu.values()])
     solved_pu = np.abs(point.voltage_pu[[point.nodes[bus] for bus in buses]])
     gaps_pu = np.abs(solved_pu - stored_pu)
     if gaps_pu.max(initial=0) > _NOTABLE_VOLTAGE_PU:
@@ -59,13 +58,14 @@ def _departure_from_stored(case: Case, point: OperatingPoint) -> Iterator[str]:
 
 
 def dispatch(
-    case: Case,
+    network: CachedNetwork,
     units: Sequence[Unit],
     own_mva: dict[Generator, complex],
     converters: Sequence[Source],
     load_scale: float,
 ) -> OperatingPoint:
     """The power flow, with a source for each unit and then for each converter."""
+    case = network.case
     free = [unit for unit in units if unit.machine.power_mw is None]
     if not free:
         raise InputError(
@@ -83,9 +83,7 @@ def dispatch(
         needed_mw = sum(own_mva.values()).real + (load_scale - 1) * case.load_mw
     else:
         weights = {unit.name: unit.rating_mva for unit in free}
-        needed_mw = load_scale * case.load_mw - sum(
-            mva.sum().real for _, mva in case.static_feeds()
-        )
+        needed_mw = load_scale * case.load_mw - case.static_mw
     rest_mw = needed_mw - sum(planned_mw.values()) - sum(each.power_mw for each in converters)
     for name, weight in weights.items():
         planned_mw[name] += rest_mw * weight / (sum(weights.values()) or 1.0)
@@ -102,7 +100,7 @@ def dispatch(
         }
         sources.append(replace(converter, voltage_pu=None) if held else converter)
     try:
-        point = solve_power_flow(case, sources, load_scale)
+        point = network.solve(sources, load_scale)
     except NoPowerFlowError:
         raise InputError(
             f"The power flow does not converge with {load_scale * case.load_mw:g} MW of load. "

@@ -1,11 +1,9 @@
 """How users name a bus: as its network does, by number or by text."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable
 from typing import Annotated, Any
 
-import pandas as pd
 from pydantic import BeforeValidator
 
 from freqreg_base.errors import InputError, suggest
@@ -13,7 +11,7 @@ from freqreg_base.errors import InputError, suggest
 _LISTED_NAMES = 20
 
 
-def _plain_name(name: Any) -> int | str:
+def plain_name(name: Any) -> int | str:
     """So that 5 and "5" are one bus."""
     if isinstance(name, bool) or not isinstance(name, int | str):
         raise ValueError(f"{name!r} is no bus name. Write a whole number, or text in quotes.")
@@ -21,23 +19,7 @@ def _plain_name(name: Any) -> int | str:
 
 
 Bus = int | str
-BusName = Annotated[Bus, BeforeValidator(_plain_name)]
-
-
-def name_buses(names: pd.Series) -> dict[int, Bus]:
-    """By pandapower's index. Where names are missing or repeated, that index stands in."""
-    texts = [
-        "" if pd.isna(name) else f"{name:.15g}" if isinstance(name, float) else str(name).strip()
-        for name in names
-    ]
-    counts = Counter(texts)
-    usable = [bool(text) and counts[text] == 1 for text in texts]
-    if not any(usable):
-        return {int(index): int(index) for index in names.index}
-    return {
-        int(index): _plain_name(text) if unique else f"index {index}"
-        for index, text, unique in zip(names.index, texts, usable, strict=True)
-    }
+BusName = Annotated[Bus, BeforeValidator(plain_name)]
 
 
 def list_names(names: Iterable[Bus]) -> str:

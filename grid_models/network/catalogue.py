@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from freqreg_base.errors import InputError, suggest
-from grid_models.network.matpower import USUAL_HZ, read_matpower
 from grid_models.network.pandapower_json import read_pandapower_json
 from grid_models.network.wscc9 import build_wscc9
 
@@ -22,6 +21,8 @@ def load_network(
     network: str, frequency_hz: float | None, tell: Callable[[str], None] = lambda _: None
 ) -> Any:
     """`frequency_hz` is for networks that state none. `tell` takes the notes on a file."""
+    from grid_models.network.matpower import USUAL_HZ, read_matpower  # It needs pandas.
+
     with quiet_pandapower():
         if network == "wscc9":
             return build_wscc9(frequency_hz or USUAL_HZ)

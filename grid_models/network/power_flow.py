@@ -1,22 +1,32 @@
-"""The operating point that a run starts from."""
+"""Finds the operating point, with pandapower."""
 
 import cmath
 import copy
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import networkx as nx
 import numpy as np
+import pandapower
 import pandas as pd
+from pandapower.pypower.idx_brch import BR_R, BR_X, F_BUS, T_BUS
+from pandapower.pypower.idx_bus import BUS_TYPE, NONE, VA, VM
+from pandapower.pypower.makeYbus import branch_vectors, makeYbus
 from scipy.sparse import coo_array
 
 from freqreg_base.errors import InputError
-from freqreg_base.kernels import Complexes
+from freqreg_base.kernels import Complexes, Floats
 from grid_models.network.buses import Bus
-from grid_models.network.case import Case
 from grid_models.network.catalogue import quiet_pandapower
+from grid_models.network.operating_point import (
+    Branch,
+    NoPowerFlowError,
+    OperatingPoint,
+    Source,
+    at_voltage,
+)
+from grid_models.network.tables import Tables
 
 _ENDS = {
     "line": ["from_bus", "to_bus"],
@@ -32,81 +42,25 @@ _SAME_SOLUTION_MVA = 1e-3
 _Start = dict[str, Any]
 
 
-class NoPowerFlowError(InputError):
-    """The caller knows best what the user could change."""
-
-
-@dataclass(frozen=True)
-class Source:
-    """Generation at a bus. Without a voltage to hold, it gives `reactive_mvar`."""
-
-    bus: Bus
-    power_mw: float
-    voltage_pu: float | None
-    slack_angle_deg: float | None = None
-    reactive_mvar: float = 0.0
-
-
-@dataclass(frozen=True, eq=False)
-class Branch:
-    """One circuit. `buses` is empty where no event can name it, as inside a transformer."""
-
-    buses: frozenset[Bus]
-    nodes: tuple[int, int]
-    admittance_pu: Complexes  # 2 × 2
-
-
-@dataclass(frozen=True)
-class OperatingPoint:
-    """A solved network, per unit on `base_mva`.
-
-    Arrays are by node. Buses that a closed switch joins are one node, and an open line end or
-    a three-winding transformer's star point is a node without a bus.
-    """
-
-    base_mva: float
-    nodes: dict[Bus, int]
-    branches: list[Branch]
-    admittance_pu: coo_array
-    voltage_pu: Complexes
-    plain_load_pu: Complexes  # Loads for which the network states no dependence on voltage.
-    polynomial_load_pu: Complexes  # The others: factors of 1, V and V², in rows.
-    static_pu: Complexes  # Static generators and the like.
-    source_mw: list[float]
-
-    @property
-    def load_pu(self) -> Complexes:
-        return self.plain_load_pu + _at_voltage(self.polynomial_load_pu, np.abs(self.voltage_pu))
-
-    @property
-    def generation_pu(self) -> Complexes:
-        """What the sources give, exactly as these voltages ask."""
-        current_pu = np.asarray(self.admittance_pu.tocsr() @ self.voltage_pu)
-        into_branches = self.voltage_pu * current_pu.conj()
-        generation: Complexes = into_branches + self.load_pu - self.static_pu
-        return generation
-
-
-def solve_power_flow(case: Case, sources: Sequence[Source], load_scale: float) -> OperatingPoint:
+def solve_power_flow(
+    tables: Tables, sources: Sequence[Source], load_scale: float
+) -> OperatingPoint:
     """Without reactive limits, as dynamic studies usually start."""
-    from pandapower.pypower.idx_bus import BUS_TYPE, NONE, VA, VM
-    from pandapower.pypower.makeYbus import makeYbus
-
-    net, loads = copy.deepcopy(case.net), case.active("load")
+    net, loads = copy.deepcopy(tables.net), tables.active("load")
     polynomial_mva = load_scale * _polynomials_mva(loads)
     with quiet_pandapower():
         for source in sources:
-            _add_source(net, case.buses[source.bus], source)
-        _solve_with_loads(net, loads, polynomial_mva, _stored_start(case, sources))
+            _add_source(net, tables.buses[source.bus], source)
+        _solve_with_loads(net, loads, polynomial_mva, _stored_start(tables, sources))
 
     solved, base_mva = net._ppc, float(net.sn_mva)
     node_of, size = net._pd2ppc_lookups["bus"], int((solved["bus"][:, BUS_TYPE] != NONE).sum())
     rows = solved["branch"][solved["internal"]["branch_is"]]
-    admittance_pu = makeYbus(base_mva, solved["bus"][:size], rows)[0]
+    admittance_pu = coo_array(makeYbus(base_mva, solved["bus"][:size], rows)[0])
 
     for source in sources:  # pandapower forgets the angles where every bus is a slack.
         if source.slack_angle_deg is not None:
-            solved["bus"][node_of[case.buses[source.bus]], VA] = source.slack_angle_deg
+            solved["bus"][node_of[tables.buses[source.bus]], VA] = source.slack_angle_deg
 
     def by_node(buses: Any, power_mva: Any) -> Complexes:
         total_mva = np.zeros(size, dtype=np.complex128)
@@ -115,30 +69,41 @@ def solve_power_flow(case: Case, sources: Sequence[Source], load_scale: float) -
         return total_mva
 
     plain = ~polynomial_mva[1:].any(axis=0)
-    point = OperatingPoint(
+    plain_pu = by_node(loads.bus, polynomial_mva[0] * plain)
+    polynomial_pu = np.array([by_node(loads.bus, row * ~plain) for row in polynomial_mva])
+    static_pu = np.sum([by_node(*feed) for feed in tables.static_feeds()], axis=0)
+    voltage_pu = solved["bus"][:size, VM] * np.exp(1j * np.radians(solved["bus"][:size, VA]))
+    into_branches_pu = voltage_pu * np.asarray(admittance_pu.tocsr() @ voltage_pu).conj()
+    load_pu = plain_pu + at_voltage(polynomial_pu, np.abs(voltage_pu))
+    generation_pu = into_branches_pu + load_pu - static_pu
+    nodes = {name: int(node_of[index]) for name, index in tables.buses.items()}
+    return OperatingPoint(
         base_mva=base_mva,
-        nodes={name: int(node_of[index]) for name, index in case.buses.items()},
-        branches=list(_branches(case, net, rows)),
-        admittance_pu=coo_array(admittance_pu),
-        voltage_pu=solved["bus"][:size, VM] * np.exp(1j * np.radians(solved["bus"][:size, VA])),
-        plain_load_pu=by_node(loads.bus, polynomial_mva[0] * plain),
-        polynomial_load_pu=np.array([by_node(loads.bus, row * ~plain) for row in polynomial_mva]),
-        static_pu=np.sum([by_node(*feed) for feed in case.static_feeds()], axis=0),
-        source_mw=[source.power_mw * (source.slack_angle_deg is None) for source in sources],
+        nodes=nodes,
+        branches=list(_branches(tables, net, rows)),
+        admittance_places=np.column_stack(admittance_pu.coords).astype(np.int64),
+        admittance_pu=admittance_pu.data,
+        voltage_pu=voltage_pu,
+        plain_load_pu=plain_pu,
+        polynomial_load_pu=polynomial_pu,
+        static_pu=static_pu,
+        generation_pu=generation_pu,
+        source_mw=_source_mw(sources, nodes, generation_pu.real * base_mva),
     )
-    nodes = np.array([point.nodes[source.bus] for source in sources])
-    rest_mw = point.generation_pu.real * base_mva - np.bincount(nodes, point.source_mw, size)
+
+
+def _source_mw(sources: Sequence[Source], node_of: dict[Bus, int], node_mw: Floats) -> list[float]:
+    """The slacks at a node share what the others there leave."""
+    source_mw = [source.power_mw * (source.slack_angle_deg is None) for source in sources]
+    nodes = np.array([node_of[source.bus] for source in sources])
+    rest_mw = node_mw - np.bincount(nodes, source_mw, len(node_mw))
     slacks = [number for number, each in enumerate(sources) if each.slack_angle_deg is not None]
     for number in slacks:
-        point.source_mw[number] = float(
-            rest_mw[nodes[number]] / (nodes[slacks] == nodes[number]).sum()
-        )
-    return point
+        source_mw[number] = float(rest_mw[nodes[number]] / (nodes[slacks] == nodes[number]).sum())
+    return source_mw
 
 
 def _add_source(net: Any, bus: int, source: Source) -> None:
-    import pandapower
-
     if source.voltage_pu is None:
         pandapower.create_sgen(net, bus, source.power_mw, source.reactive_mvar)
     elif source.slack_angle_deg is None:
@@ -157,23 +122,18 @@ def _polynomials_mva(loads: pd.DataFrame) -> Complexes:
     return rows
 
 
-def _at_voltage(polynomial: Complexes, voltage_pu: Any) -> Complexes:
-    power: Complexes = polynomial[0] + (polynomial[1] + polynomial[2] * voltage_pu) * voltage_pu
-    return power
-
-
-def _stored_start(case: Case, sources: Sequence[Source]) -> _Start | None:
+def _stored_start(tables: Tables, sources: Sequence[Source]) -> _Start | None:
     """The network's stored voltages, turned so that the slack has the angle that it is to hold."""
-    if case.stored_voltage_pu.empty:
+    if tables.stored_voltage_pu.empty:
         return None
     slack = next(each for each in sources if each.slack_angle_deg is not None)
-    voltage_pu = case.stored_voltage_pu.to_dict()
-    for known, other in nx.bfs_edges(case.graph, next(iter(voltage_pu))):
+    voltage_pu = tables.stored_voltage_pu.to_dict()
+    for known, other in nx.bfs_edges(tables.graph, next(iter(voltage_pu))):
         voltage_pu.setdefault(other, voltage_pu[known])  # A bus that was added since.
     turn_rad = math.radians(slack.slack_angle_deg or 0) - cmath.phase(
-        voltage_pu[case.buses[slack.bus]]
+        voltage_pu[tables.buses[slack.bus]]
     )
-    start_pu = np.array([voltage_pu.get(bus, 1) for bus in case.net.bus.index])
+    start_pu = np.array([voltage_pu.get(bus, 1) for bus in tables.net.bus.index])
     return {
         "init_vm_pu": np.abs(start_pu).tolist(),
         "init_va_degree": np.degrees(np.angle(start_pu) + turn_rad).tolist(),
@@ -194,7 +154,7 @@ def _solve_with_loads(
             net.load.loc[loads.index, column] = values
         _solve(net, stored)
         used_mva = power_mva
-        power_mva = _at_voltage(polynomial_mva, net.res_bus.vm_pu[loads.bus].to_numpy())
+        power_mva = at_voltage(polynomial_mva, net.res_bus.vm_pu[loads.bus].to_numpy())
         if np.abs(power_mva - used_mva).max(initial=0) < _LOAD_TOLERANCE_MVA:
             return
     raise NoPowerFlowError
@@ -218,9 +178,6 @@ def _solve(net: Any, stored: _Start | None) -> None:
 
 def _iterate(net: Any, start: _Start, tolerance_pu: float = _TOLERANCE_PU) -> float:
     """The MW and Mvar that hold the voltages, added up; infinite if it does not converge."""
-    import pandapower
-    from pandapower.pypower.idx_brch import BR_R, BR_X
-
     try:
         pandapower.runpp(
             net,
@@ -245,13 +202,10 @@ def _iterate(net: Any, start: _Start, tolerance_pu: float = _TOLERANCE_PU) -> fl
     return float(sum(each.p_mw.sum() + each.q_mvar.sum() for each in sources))
 
 
-def _branches(case: Case, net: Any, rows: Any) -> Iterator[Branch]:
-    from pandapower.pypower.idx_brch import F_BUS, T_BUS
-    from pandapower.pypower.makeYbus import branch_vectors
-
+def _branches(tables: Tables, net: Any, rows: Any) -> Iterator[Branch]:
     to_to, from_from, from_to, to_from = branch_vectors(rows, len(rows))
     matrices = np.array([[from_from, from_to], [to_from, to_to]]).transpose(2, 0, 1)
-    closed = {key for _, _, key in case.graph.edges(keys=True)}
+    closed = {key for _, _, key in tables.graph.edges(keys=True)}
     elements = {
         first + number: (table, element)
         for table, (first, _) in net._pd2ppc_lookups["branch"].items()
@@ -262,7 +216,7 @@ def _branches(case: Case, net: Any, rows: Any) -> Iterator[Branch]:
     positions = np.flatnonzero(net._ppc["internal"]["branch_is"])
     for position, row, matrix in zip(positions, rows, matrices, strict=True):
         table, element = elements.get(position, ("", {}))
-        buses = frozenset(case.names[element[end]] for end in _ENDS.get(table, ()))
+        buses = frozenset(tables.names[element[end]] for end in _ENDS.get(table, ()))
         nodes = int(row[F_BUS].real), int(row[T_BUS].real)
         charging_pu = np.diag([element.get(f"charging_{side}_pu", 0.0) for side in ("hv", "lv")])
         circuits = int(element.get("parallel", 1))

@@ -10,7 +10,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
 
 from freqreg_base.kernels import Complexes, Integers, Records, equation, mixed_record_type
 from grid_models.network.sparse_blocks import (
@@ -51,13 +50,13 @@ class Network(NamedTuple):
 
 
 def build_network(
-    admittance: coo_array, voltage: Complexes
+    rows_and_columns: Integers, admittance: Complexes, voltage: Complexes
 ) -> tuple[Network, dict[tuple[int, int], int]]:
     """The network, and where each row and column lies in its `admittance`."""
-    places = list(zip(admittance.row.tolist(), admittance.col.tolist(), strict=True))
+    places = [(row, column) for row, column in rows_and_columns.tolist()]
     pattern, entries = plan_elimination(len(voltage), places)
     values = np.zeros(len(entries), dtype=np.complex128)
-    np.add.at(values, np.array([entries[place] for place in places], dtype=int), admittance.data)
+    np.add.at(values, np.array([entries[place] for place in places], dtype=int), admittance)
     nodes = np.zeros(len(voltage), NODE)
     nodes["voltage"] = voltage
     jacobian, stale = np.zeros(len(entries), BLOCK), np.ones(1, dtype=np.int64)

@@ -19,11 +19,7 @@ _FILE_KEYS = {"profile", "speed"}
 
 
 def describe_system(system: System) -> dict[str, Any]:
-    point, names = system.point, system.case.names
-    edges = [
-        (kind, [names[start], names[end]])
-        for start, end, (kind, _) in system.case.graph.edges(keys=True)
-    ]
+    point = system.point
     # Of buses that make one node, the first shows its power.
     bus_of = {node: bus for bus, node in reversed(point.nodes.items())}
 
@@ -37,8 +33,8 @@ def describe_system(system: System) -> dict[str, Any]:
     return {
         "name": Path(system.given.network).name,
         "buses": list(point.nodes),
-        "lines": [ends for kind, ends in edges if "trafo" not in kind],
-        "transformers": [ends for kind, ends in edges if "trafo" in kind],
+        "lines": [[*ends] for ends in system.case.lines],
+        "transformers": [[*ends] for ends in system.case.transformers],
         "machines": [
             {
                 "name": unit.name,
@@ -63,7 +59,7 @@ def describe_system(system: System) -> dict[str, Any]:
         "settings": dict(_settings(system)),
         "inner_step_s": float(system.model.frame[0].inner_step_s),
         "notes": [
-            *system.case.notes,
+            *system.notes,
             *_assumptions(system),
             *_unused_defaults(system),
             *_missing_response(system),

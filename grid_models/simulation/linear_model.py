@@ -4,16 +4,15 @@ import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
-import scipy.io
-import scipy.linalg
-from scipy.optimize import linear_sum_assignment
 
 from freqreg_base.errors import InputError
 from freqreg_base.kernels import Complexes, Floats
+
+if TYPE_CHECKING:  # Every run imports this file, and few need pandas or SciPy.
+    import pandas as pd
 
 WITHOUT_SWING_DAMPING = "damping_ratio_without_swing_damping"
 _MAIN_STATES = 3
@@ -36,12 +35,15 @@ class LinearModel:
     notes: list[str]
     a_without_swing_damping: Floats | None = None
 
-    def modes(self) -> pd.DataFrame:
+    def modes(self) -> "pd.DataFrame":
         """A row for each real eigenvalue or complex pair, the least damped first.
 
         The plants' meters only listen, and are left out. Where machines have `swing_damping`, a
         further column gives each mode's damping without it.
         """
+        import pandas as pd
+        import scipy.linalg
+
         count = sum(".meter_" not in name for name in self.states)
         solution: Any = scipy.linalg.eig(self.a[:count, :count], left=True)
         values, left, right = solution
@@ -69,6 +71,8 @@ class LinearModel:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write A, B, C, D and the names to a new .mat or .npz file."""
+        import scipy.io
+
         path = Path(path)
         if path.suffix.lower() not in (".mat", ".npz"):
             raise InputError(f"{path}: the linear model is saved as .mat or .npz.")
@@ -104,6 +108,9 @@ def _counterparts(shapes: Complexes, other_a: Floats) -> Complexes:
     Nearness of the eigenvalues would mix up swings of like frequency. How much one mode
     participates in another tells them apart, whatever the states' units are.
     """
+    import scipy.linalg
+    from scipy.optimize import linear_sum_assignment
+
     solution: Any = scipy.linalg.eig(other_a)
     values, other_shapes = solution
     parts = (np.linalg.pinv(shapes) @ other_shapes) * (np.linalg.pinv(other_shapes) @ shapes).T

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from freqreg_base.errors import InputError, SimulationError, suggest
@@ -14,7 +13,7 @@ from freqreg_base.signal_files import read_signal
 from freqreg_base.tables.quantities import LOAD
 from grid_models.demand.loads import LOAD_TERMS
 from grid_models.network.buses import Bus, list_names
-from grid_models.network.power_flow import Branch
+from grid_models.network.operating_point import Branch
 from grid_models.simulation.events import (
     Event,
     GeneratorTrip,
@@ -209,6 +208,8 @@ class Switching:
         """After all events of one instant. A part with nothing on it merely goes dead."""
         if not self._parted:
             return
+        import networkx as nx
+
         system, model = self._system, self._system.model
         graph: nx.Graph[int] = nx.Graph(branch.nodes for branch in self._closed)
         graph.add_nodes_from(set(range(len(model.loads))) - self._dead_nodes)

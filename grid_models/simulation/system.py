@@ -9,13 +9,12 @@ from freqreg_base.agenda import Agenda
 from freqreg_base.errors import InputError
 from freqreg_base.kernels import Floats, Records, Slot
 from grid_models.demand.loads import start_loads
-from grid_models.generation.dispatch import dispatch, own_dispatch_mva
+from grid_models.generation.dispatch import dispatch, own_dispatch
 from grid_models.generation.machine import MACHINE, start_machine
 from grid_models.generation.placement import Unit, place_machines
 from grid_models.network.buses import Bus
-from grid_models.network.case import Case
-from grid_models.network.catalogue import load_network
-from grid_models.network.power_flow import Source
+from grid_models.network.cached import CachedNetwork
+from grid_models.network.operating_point import Source
 from grid_models.network.solver import build_network
 from grid_models.simulation.dynamics import (
     FRAME,
@@ -61,12 +60,14 @@ class System:
         self._profile, of_loads = given.load.read_profile()
         self.sources = self._winds.sources | of_loads
 
-        self.case, nominal_hz = _open_case(given)
+        network, nominal_hz = _open_network(given)
+        self.case = network.case
         for name, farm in self.farms.items():
             self.case.check_bus(f"{farm_key(name)}.bus", farm.bus)
         for name, connection in connections.items():
             self.case.check_bus(f"{plant_key(name)}.bus", connection.bus)
-        self.own_mva = own_dispatch_mva(self.case)
+        self.own_mva, of_power_flow = own_dispatch(network)
+        self.notes = [*self.case.notes, *of_power_flow]
         self.units, machines = place_machines(
             self.case, given.machines, given.machine_template, self.own_mva
         )
@@ -78,7 +79,7 @@ class System:
             }
         )
         self.state = zero_state(len(self.units), len(self.farms))
-        self.model = self._start(self._disturbances(0.0))
+        self.model = self._start(network, self._disturbances(0.0))
         # What each started with, since trips take shares of that.
         self.initial_machines: Records = self.model.machines.copy()
         self.initial_farms: Records = self.model.farms.copy()
@@ -104,16 +105,14 @@ class System:
         load_change = self.given.load.change_between(*span_s, self._profile, self._seed)
         return Disturbances(load_change, *self._winds.between(*span_s))
 
-    def _start(self, disturbances: Disturbances) -> GridModel:
+    def _start(self, cached: CachedNetwork, disturbances: Disturbances) -> GridModel:
         farms, wind = self._start_farms(disturbances.wind_m_s[:, 0])
         load = self.given.load
         storage = [
             Source(each.bus, each.initial_power_mw, None, reactive_mvar=each.reactive_mvar)
             for each in self.connections.values()
         ]
-        point = self.point = dispatch(
-            self.case, self.units, self.own_mva, wind + storage, load.scale
-        )
+        point = self.point = dispatch(cached, self.units, self.own_mva, wind + storage, load.scale)
         plants = np.zeros(len(storage), PLANT)
         plants["node"] = [point.nodes[each.bus] for each in storage]
         plants["power_mw"] = [each.power_mw for each in storage]
@@ -131,7 +130,9 @@ class System:
             state.pll_angle_rad = cmath.phase(point.voltage_pu[farm.node])
         loads = start_loads(load, point.plain_load_pu, point.polynomial_load_pu, point.voltage_pu)
         loads["static"] = point.static_pu
-        network, self.entries = build_network(point.admittance_pu, point.voltage_pu)
+        network, self.entries = build_network(
+            point.admittance_places, point.admittance_pu, point.voltage_pu
+        )
         network.nodes["is_live_bus"][list(point.nodes.values())] = True
         outputs = zero_outputs(len(machines), len(farms))
         outputs.totals["static_mw"] = point.static_pu.real.sum() * point.base_mva
@@ -195,23 +196,16 @@ def share_inertia(machines: Records) -> None:
     machines["inertia_share"] = stored_energy / stored_energy.sum()
 
 
-def _open_case(given: PhasorGridParameters) -> tuple[Case, float]:
+def _open_network(given: PhasorGridParameters) -> tuple[CachedNetwork, float]:
     """Another nominal frequency than the network's leaves its per-unit impedances as they are."""
     set_hz = (
         given.nominal_frequency_hz if "nominal_frequency_hz" in given.model_fields_set else None
     )
-    notes: list[str] = []
-    try:
-        net = load_network(given.network, set_hz, notes.append)
-        case = Case(net, notes)
-    except InputError as failure:
-        lines = (f"grid.network: {line}" for line in str(failure).splitlines())
-        raise InputError("\n".join(lines)) from None
-    if set_hz:
-        return case, set_hz
-    if not 45 <= case.net.f_hz <= 65:
-        raise InputError(f"grid.network has {case.net.f_hz:g} Hz. Set grid.nominal_frequency_hz.")
-    return case, float(case.net.f_hz)
+    network = CachedNetwork(given.network, set_hz)
+    nominal_hz = set_hz or network.case.frequency_hz
+    if not 45 <= nominal_hz <= 65:
+        raise InputError(f"grid.network has {nominal_hz:g} Hz. Set grid.nominal_frequency_hz.")
+    return network, nominal_hz
 
 
 def _check_field(unit: Unit, machine: Records, field_pu: float) -> None:
