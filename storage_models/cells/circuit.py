@@ -43,7 +43,7 @@ def _line_type(*names: str, constants: tuple[str, ...] = ()) -> np.dtype[Any]:
 
 
 _SOC_LINE = _line_type(
-    "ocv_v", "half_gap_v", "diaphragm", "ageing", constants=("energy_v", "gap_energy_v", "reach")
+    "ocv_v", "half_gap_v", "diaphragm", "ageing", constants=("energy_v", "reach", "gap_energy_v")
 )
 _TEMPERATURE_LINE = _line_type(
     "diaphragm", "ageing", "leak_a", "gassing_a", "floor", "efficiency", "charge", "discharge"

@@ -13,10 +13,9 @@ from storage_models.plant.cell_bank import (
     ClusterInputs,
     cell_drop_v,
     cell_voltage_v,
-    spread_inputs,
-    spread_of,
     string_voltage_v,
 )
+from storage_models.plant.extreme_cells import spread_inputs, spread_of
 from storage_models.plant.string import MOST_ITERATIONS, string_ohm
 
 # Near empty and full, the current is what would get there in this time. So it fades, and no SOC
@@ -110,12 +109,16 @@ def _least(voltage_a: float, rated_a: float, derating: float, fading_a: float) -
 def _may_reach_a_voltage_limit(circuit: Circuit, cluster: Record, step_s: float) -> bool:
     """Not if the outermost cell could take the rated current even with the worst of all values."""
     now_a, largest_a = cluster.current_a, max(circuit.max_discharge_a, circuit.max_charge_a)
-    lag_change_a = 0.0
+    share, drift_v = 1 / cluster.cells, 0.0
     for branch in range(len(cluster.lag_a)):
         change_a = (largest_a + abs(cluster.lag_a[branch])) * (1 - cluster.decay[branch])
-        lag_change_a = max(lag_change_a, change_a)
-    per_as = cluster.largest_ocv_per_as + 2 * cluster.largest_half_gap_v * circuit.hysteresis_per_as
-    drift_v = cluster.largest_branches_ohm * lag_change_a + per_as * largest_a * step_s
+        drift_v += (
+            share * cluster.branch_ohm[branch] + cluster.widest_branch_ohm[branch]
+        ) * change_a
+    half_gap_v = share * cluster.half_gap_v + cluster.widest_half_gap_v
+    per_as = share * cluster.ocv_per_as + cluster.widest_ocv_per_as
+    drift_v += (per_as + 2 * half_gap_v * circuit.hysteresis_per_as) * largest_a * step_s
+    diaphragm_ohm = share * cluster.diaphragm_ohm + cluster.widest_diaphragm_ohm
     reaches = False
     for sign, rated_a, room_v in (
         (1, circuit.max_discharge_a, cluster.lowest_cell_v - circuit.min_voltage_v),
@@ -125,10 +128,7 @@ def _may_reach_a_voltage_limit(circuit: Circuit, cluster: Record, step_s: float)
             rated_a * current_factor(circuit, sign * rated_a)
             - sign * now_a * cluster.current_factor
         )
-        drop_v = (
-            circuit.contact_ohm * (rated_a - sign * now_a)
-            + cluster.largest_diaphragm_ohm * factored_a
-        )
+        drop_v = circuit.contact_ohm * (rated_a - sign * now_a) + diaphragm_ohm * factored_a
         reaches |= drop_v + drift_v > room_v
     return reaches
 

@@ -4,17 +4,18 @@ The cells of a cluster carry one current. So between two refreshes of their para
 SOC and voltage follow from its own arrays and a few values of the cluster, and no array is written.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from freqreg_base.kernels import Floats, Record, Records, equation, record_type
-from freqreg_base.lanes import LANES, counting_from, interleave, separate, where
+from freqreg_base.lanes import GROUP_SIZE, LANES, in_lanes, interleave, neighbours_from, separate
 from storage_models.cells.circuit import SECONDS_PER_HOUR, terminal_v
 from storage_models.cells.data_sheet import MOST_BRANCHES, DataSheet
 from storage_models.plant.parameters import PlantParameters
 
 CELL = record_type(
+    "weight",  # In a sum over its cluster. Spare lanes repeat the last cell, with none.
     # What makes it its own.
     "nameplate_as",
     "resistance_scale",
@@ -37,31 +38,15 @@ CELL = record_type(
 )
 
 
-class CellSpread(NamedTuple):
-    """A cell's circuit less its cluster's mean."""
-
-    ocv_v: float
-    ocv_per_as: float
-    half_gap_v: float
-    diaphragm_ohm: float
-    branch_ohm: tuple[float, float, float]
-
-
-class CellBank(NamedTuple):
-    """`groups` are by cluster, with a CELL in each lane. Spare lanes repeat the cluster's last.
-
-    `spreads` are by cluster, field and cell, and each step reads all of them. They are small, so
-    single precision holds them to nanovolts, and halves the time.
-    """
-
-    groups: Records
-    spreads: Floats
-    count: int  # Of the cells in a cluster.
-
-
-FIRST_BRANCH_ROW = CellSpread._fields.index("branch_ohm")
-_VECTOR_CELLS = 32  # What the compiled loops take at once.
-_BY_BRANCH = ("lag_a", "lag_a2s", "branch_ohm", "branch_time_s", "decay", "mean_decay")
+_BY_BRANCH = (
+    "lag_a",
+    "lag_a2s",
+    "branch_ohm",
+    "branch_time_s",
+    "decay",
+    "mean_decay",
+    "widest_branch_ohm",
+)
 CLUSTER = record_type(
     # Now.
     "current_a",
@@ -96,10 +81,9 @@ CLUSTER = record_type(
     "efficiency_factor",
     # and their extremes.
     "largest_soc_per_as",
-    "largest_diaphragm_ohm",
-    "largest_branches_ohm",
-    "largest_ocv_per_as",
-    "largest_half_gap_v",
+    "widest_ocv_per_as",  # The furthest that a cell's is from the mean.
+    "widest_half_gap_v",
+    "widest_diaphragm_ohm",
     "coldest_c",
     "hottest_c",
     "reach_as",
@@ -121,8 +105,8 @@ CLUSTER = record_type(
 )
 
 
-def build_cells(parameters: PlantParameters, cell: DataSheet, seed: int) -> CellBank:
-    """The circuits are left to the first refresh."""
+def build_cells(parameters: PlantParameters, cell: DataSheet, seed: int) -> Records:
+    """By cluster, groups with a CELL in each lane. The circuits are left to the first refresh."""
     spread, mean_soc, climate = parameters.spread, parameters.initial_soc, parameters.climate
 
     def draw(quantity: str) -> Floats:
@@ -138,7 +122,10 @@ def build_cells(parameters: PlantParameters, cell: DataSheet, seed: int) -> Cell
     nameplate_as = SECONDS_PER_HOUR * cell.capacity_ah * (1 + draw("capacity"))
     air_c = climate.air_c(parameters.layout)
     warmer_k = 0.0 if climate.initial_c is None else climate.initial_c - climate.ambient_c
-    bank = _empty_bank(*air_c.shape)
+    clusters, cells = air_c.shape
+    slots = cells + -cells % GROUP_SIZE
+    groups = interleave(np.zeros(1, CELL), clusters * slots).reshape(clusters, -1)
+    groups["weight"] = (np.arange(slots) < cells).reshape(-1, GROUP_SIZE)
     for name, values in {
         "nameplate_as": nameplate_as,
         "resistance_scale": 1 + draw("resistance"),
@@ -151,39 +138,34 @@ def build_cells(parameters: PlantParameters, cell: DataSheet, seed: int) -> Cell
         "soh": np.full_like(air_c, parameters.initial_soh),
         "capacity_as": nameplate_as * cell.soh_capacity(parameters.initial_soh),
     }.items():
-        write_cells(bank, name, values)
-    return bank
+        write_cells(groups, name, values)
+    return groups
 
 
-def _empty_bank(clusters: int, cells: int) -> CellBank:
-    groups = interleave(np.zeros(1, CELL), clusters * _rounded_up(cells, LANES))
-    shape = clusters, FIRST_BRANCH_ROW + MOST_BRANCHES, _rounded_up(cells, _VECTOR_CELLS)
-    return CellBank(groups.reshape(clusters, -1), np.zeros(shape, np.float32), cells)
+def read_cells(groups: Records, name: str, count: int) -> Floats:
+    """A copy of a field of CELL, by cluster and cell, for `count` cells in each."""
+    values = separate(groups.reshape(-1)[name])
+    return values.reshape(len(groups), -1, *values.shape[1:])[:, :count]
 
 
-def _rounded_up(count: int, multiple: int) -> int:
-    return -(-count // multiple) * multiple
-
-
-def read_cells(bank: CellBank, name: str) -> Floats:
-    """A copy of a field of CELL, by cluster and cell."""
-    values = separate(bank.groups.reshape(-1)[name])
-    return values.reshape(len(bank.groups), -1, *values.shape[1:])[:, : bank.count]
-
-
-def write_cells(bank: CellBank, name: str, values: Floats) -> None:
-    filled = np.pad(values, ((0, 0), (0, -bank.count % LANES)), mode="edge")
-    bank.groups[name] = filled.reshape(*bank.groups.shape, LANES)
+def write_cells(groups: Records, name: str, values: Floats) -> None:
+    filled = np.pad(values, ((0, 0), (0, -values.shape[1] % GROUP_SIZE)), mode="edge")
+    groups[name] = filled.reshape(*groups.shape, GROUP_SIZE)
 
 
 @equation
-def weights_of(bank: CellBank, group: int) -> float:
-    """Of a group's lanes in a sum over the cluster."""
-    return where(counting_from(group * LANES) < bank.count, 1.0, 0.0)
+def starts_of(groups: Records) -> range:
+    """For a loop over one cluster's cells, with `lanes_at`."""
+    return range(0, GROUP_SIZE * len(groups), LANES)
+
+
+@equation
+def lanes_at(groups: Records, first: int) -> Record:
+    return in_lanes(groups, neighbours_from(first))
 
 
 class ClusterInputs(NamedTuple):
-    """What a cluster's cells have in common. Scalars, so that loops over the cells vectorise."""
+    """What a cluster's cells have in common."""
 
     moved_as: float
     hysteresis: float
@@ -211,32 +193,6 @@ def inputs_of(cluster: Record, contact_ohm: float) -> ClusterInputs:
 
 
 @equation
-def spread_of(spreads: Floats, cell: int) -> CellSpread:
-    """From one cluster's rows."""
-    branch_ohm = spreads[4, cell], spreads[5, cell], spreads[6, cell]
-    return CellSpread(
-        spreads[0, cell], spreads[1, cell], spreads[2, cell], spreads[3, cell], branch_ohm
-    )
-
-
-@equation
-def spread_inputs(inputs: ClusterInputs) -> Any:
-    """For `cell_voltage_v` on spreads, which then gives a cell's voltage above the mean."""
-    moved_as, hysteresis, lag1_a, lag2_a, lag3_a, current_a, current_factor, _ = inputs
-    single: Any = np.float32
-    return ClusterInputs(
-        single(moved_as),
-        single(hysteresis),
-        single(lag1_a),
-        single(lag2_a),
-        single(lag3_a),
-        single(current_a),
-        single(current_factor),
-        single(0),
-    )
-
-
-@equation
 def string_voltage_v(cluster: Record, inputs: ClusterInputs) -> float:
     """The sum of `cell_voltage_v` over a cluster."""
     ocv_v = cluster.ocv_v - cluster.ocv_per_as * inputs.moved_as
@@ -250,7 +206,7 @@ def string_voltage_v(cluster: Record, inputs: ClusterInputs) -> float:
 
 @equation
 def cell_voltage_v(cell: Record, inputs: ClusterInputs) -> float:
-    """Of a CELL or a CellSpread."""
+    """Of a CELL, or of anything else with its circuit."""
     voltage_v: float = cell.ocv_v - cell_drop_v(cell, inputs)
     return voltage_v
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from freqreg_base.copying import Copyable
 from freqreg_base.kernels import Call, Floats, Records
+from freqreg_base.lanes import GROUP_SIZE
 from freqreg_base.outputs import Named
 from storage_models.cells.circuit import SECONDS_PER_HOUR, build_circuit
 from storage_models.cells.cycle_wear import CYCLE_COUNTER
@@ -14,6 +15,7 @@ from storage_models.plant.bms import Limit
 from storage_models.plant.cell_bank import CLUSTER, build_cells, read_cells, write_cells
 from storage_models.plant.converters import build_converters, switch_converters
 from storage_models.plant.dispatch import build_dispatcher
+from storage_models.plant.extreme_cells import build_spreads
 from storage_models.plant.ledger import LEDGER, LOSSES
 from storage_models.plant.parameters import PlantParameters
 from storage_models.plant.slow_physics import build_slow_physics
@@ -73,7 +75,8 @@ class Plant(Copyable):
         self.model = model = PlantModel(
             circuit=build_circuit(cell),
             slow=build_slow_physics(parameters, cell),
-            bank=build_cells(parameters, cell, seed),
+            cells=build_cells(parameters, cell, seed),
+            spreads=build_spreads(parameters.clusters, parameters.cells_per_cluster),
             clusters=np.zeros(shape, CLUSTER),
             counters=np.zeros(shape, CYCLE_COUNTER),
             converters=build_converters(parameters.converters, *shape),
@@ -90,6 +93,7 @@ class Plant(Copyable):
         self.step = step_plant.bind(model)
         self.columns = Named(_COLUMNS, model.signals)
         self.clusters: Records = model.clusters.reshape(-1)
+        self.clusters["cells"] = parameters.cells_per_cluster
         self.clusters["hysteresis"] = parameters.initial_hysteresis
         for name in ("current_factor", "discharge_factor", "charge_factor"):
             self.clusters[name] = 1.0
@@ -102,8 +106,13 @@ class Plant(Copyable):
 
     def strings(self, count: int) -> Strings:
         """So many in each cluster."""
-        room = np.zeros((3, self.model.bank.spreads.shape[2]))
-        means = StringMeans(self.model, *np.zeros((3, len(self.clusters), count)), by_cell=room)
+        room = np.zeros((3, GROUP_SIZE * self.model.cells.shape[1]))
+        means = StringMeans(
+            self.model,
+            *np.zeros((3, len(self.clusters), count)),
+            size=self.parameters.cells_per_cluster // count,
+            by_cell=room,
+        )
         return Strings(means.voltage_v, means.temperature_c, means.soc, measure_strings.bind(means))
 
     def cell_voltages_v(self) -> Floats:
@@ -119,7 +128,7 @@ class Plant(Copyable):
 
     def cell_values(self, name: str) -> Floats:
         """A copy of a field of CELL, by cluster and cell in the cluster."""
-        return read_cells(self.model.bank, name)
+        return read_cells(self.model.cells, name, self.parameters.cells_per_cluster)
 
     def cell_soc(self) -> Floats:
         moved_as = self.clusters["moved_as"][:, None]
@@ -153,7 +162,7 @@ class Plant(Copyable):
         for name, factor in factors.items():
             values = self.cell_values(name)
             values[cluster, cell] *= factor
-            write_cells(self.model.bank, name, values)
+            write_cells(self.model.cells, name, values)
         self._take_in_changes()
 
     def _take_in_changes(self) -> None:

@@ -2,8 +2,16 @@
 
 import math
 
-from freqreg_base.kernels import Floats, Record, Records, equation
-from freqreg_base.lanes import LANES, greatest, in_lanes, least, put, total
+from freqreg_base.kernels import Record, Records, equation
+from freqreg_base.lanes import (
+    GROUP_SIZE,
+    fetch_ahead,
+    greatest,
+    least,
+    neighbours_from,
+    total,
+    where,
+)
 from storage_models.cells.circuit import (
     Circuit,
     branch_ohm,
@@ -18,8 +26,8 @@ from storage_models.cells.circuit import (
 from storage_models.cells.cycle_wear import excess_wear
 from storage_models.cells.data_sheet import MOST_BRANCHES
 from storage_models.plant.bms import Limit
-from storage_models.plant.cell_bank import FIRST_BRANCH_ROW, CellBank, weights_of
-from storage_models.plant.slow_physics import SlowPhysics, advance_charge_and_heat, age
+from storage_models.plant.cell_bank import inputs_of, lanes_at, starts_of
+from storage_models.plant.slow_physics import SlowPhysics, age, choose_cells_to_bleed, leak_and_warm
 from storage_models.plant.string import branch_energy_j, mean_soc
 
 # A cluster is refreshed after this time, or sooner once a cell has left the reach of its OCV line.
@@ -45,8 +53,7 @@ def is_due(cluster: Record) -> bool:
 def refresh(
     circuit: Circuit,
     slow: SlowPhysics,
-    bank: CellBank,
-    number: int,
+    groups: Records,
     cluster: Record,
     counter: Record,
     ledger: Record,
@@ -56,14 +63,16 @@ def refresh(
     cycle_wear = slow.wear.per_depth * cluster.throughput_as * cluster.soc_per_as / 2
     if cluster.elapsed_s > 0:
         cycle_wear += excess_wear(slow.wear.excess, counter, mean_soc(cluster))
-    groups = bank.groups[number]
-    advance_charge_and_heat(circuit, slow, bank, groups, cluster, ledger)
-    _look_up(circuit, slow, groups)
-    age(slow, bank, groups, cluster.elapsed_s, max(cycle_wear, 0.0), ledger)
-    _individualise(circuit, slow, bank, groups, cluster)
-    _sum_states(circuit, slow.scratch, bank, groups, cluster)
-    _sum_circuits(bank, groups, cluster)
-    _update_spreads(groups, cluster, bank.spreads[number])
+    inputs = inputs_of(cluster, circuit.contact_ohm)
+    leak_and_warm(circuit, slow, groups, cluster, inputs, ledger)
+    if slow.bleed_a and cluster.elapsed_s:
+        choose_cells_to_bleed(slow, groups, cluster, inputs)
+    _look_up(circuit, slow.found, groups)
+    if slow.branches_vary:
+        _look_up_branches(circuit, groups)
+    age(slow, groups, cluster, max(cycle_wear, 0.0), ledger)
+    _update_circuits(circuit, slow, groups, cluster)
+    _sum_states(circuit, slow.found, groups, cluster)
     _update_means(circuit, cluster)
     ledger.resistance_j -= branch_energy_j(cluster)
     cluster.elapsed_s = cluster.moved_as = cluster.throughput_as = cluster.wasted_as = 0.0
@@ -73,44 +82,61 @@ def refresh(
 
 
 @equation
-def _look_up(circuit: Circuit, slow: SlowPhysics, groups: Records) -> None:
+def _look_up(circuit: Circuit, results: Records, groups: Records) -> None:
     """The data sheet's cell at each SOC and temperature. Rd is a factor, and the slope by SOC."""
-    for group in range(len(groups)):
-        cell, found = in_lanes(groups[group]), in_lanes(slow.scratch[group])
-        soc, table_c = cell.soc, within_table_c(cell.temperature_c)
+    for first in starts_of(groups):
+        cell, found = lanes_at(groups, first), lanes_at(results, first)
+        # This loop waits least for memory, so the next cluster is loaded meanwhile.
+        fetch_ahead(groups, neighbours_from(first + GROUP_SIZE * (len(groups) - 1)), 0, 1)
+        soc, table_c, offset_v = cell.soc, within_table_c(cell.temperature_c), cell.offset_v
         by_soc = soc_line(circuit.soc_lines, soc)
-        by_heat = temperature_line(circuit.temperature_lines, table_c)
-        stored_v, slope_v = energy_v(by_soc, soc), by_soc.ocv_v_slope
-        cell.ocv_v, cell.ocv_per_as = by_soc.ocv_v + slope_v * soc + cell.offset_v, slope_v
+        cell.ocv_v = by_soc.ocv_v + by_soc.ocv_v_slope * soc + offset_v
+        cell.ocv_per_as = by_soc.ocv_v_slope
         cell.half_gap_v = by_soc.half_gap_v + by_soc.half_gap_v_slope * soc
-        cell.diaphragm_ohm = diaphragm_factor(by_soc, soc, by_heat, table_c)
-        for branch in range(slow.branches):
-            if slow.branches_vary:
-                cell.branch_ohm[branch] = branch_ohm(by_soc, soc, by_heat, table_c, branch)
-            else:
-                cell.branch_ohm[branch] = circuit.soc_lines[0].branch[branch]
         found.calendar_stress = by_soc.ageing + by_soc.ageing_slope * soc
-        found.energy_v, found.reach = stored_v + cell.offset_v * soc, by_soc.reach
+        found.energy_v, found.reach = energy_v(by_soc, soc) + offset_v * soc, by_soc.reach
+        by_heat = temperature_line(circuit.temperature_lines, table_c)
+        cell.diaphragm_ohm = diaphragm_factor(by_soc, soc, by_heat, table_c)
         found.floor_soc = by_heat.floor + by_heat.floor_slope * table_c
 
 
 @equation
-def _individualise(
-    circuit: Circuit, slow: SlowPhysics, bank: CellBank, groups: Records, cluster: Record
-) -> None:
-    """Give each cell its own resistances, capacity and age."""
-    per_as_sum = largest_per_as = reference_sum = 0.0
-    for group in range(len(groups)):
-        cell, weight = in_lanes(groups[group]), weights_of(bank, group)
-        per_as, soh, scale = 1 / cell.capacity_as, cell.soh, cell.resistance_scale
-        reference_ohm = cell.diaphragm_scale * (slow.end_of_life_ohm - slow.ageing_ohm * soh)
-        cell.ocv_per_as *= per_as
-        cell.diaphragm_ohm *= reference_ohm
+def _look_up_branches(circuit: Circuit, groups: Records) -> None:
+    for first in starts_of(groups):
+        cell = lanes_at(groups, first)
+        soc, table_c = cell.soc, within_table_c(cell.temperature_c)
+        by_soc = soc_line(circuit.soc_lines, soc)
+        by_heat = temperature_line(circuit.temperature_lines, table_c)
         for branch in range(MOST_BRANCHES):
-            cell.branch_ohm[branch] *= scale * (1 + circuit.branch_growth[branch] * (1 - soh))
+            cell.branch_ohm[branch] = branch_ohm(by_soc, soc, by_heat, table_c, branch)
+
+
+@equation
+def _update_circuits(circuit: Circuit, slow: SlowPhysics, groups: Records, cluster: Record) -> None:
+    """Give each cell its own resistances, capacity and age, and sum them."""
+    ocv_v = ocv_per_as = half_gap_v = diaphragm_ohm = branch1_ohm = branch2_ohm = branch3_ohm = 0.0
+    per_as_sum = largest_per_as = reference_sum = 0.0
+    for first in starts_of(groups):
+        cell = lanes_at(groups, first)
+        weight, per_as = cell.weight, 1 / cell.capacity_as
+        reference_ohm = cell.diaphragm_scale * (slow.end_of_life_ohm - slow.ageing_ohm * cell.soh)
         per_as_sum, largest_per_as = per_as_sum + weight * per_as, max(largest_per_as, per_as)
         reference_sum += weight * reference_ohm
-    cluster.cells, cluster.contact_ohm = bank.count, bank.count * circuit.contact_ohm
+        ocv_v, half_gap_v = ocv_v + weight * cell.ocv_v, half_gap_v + weight * cell.half_gap_v
+        cell.ocv_per_as *= per_as
+        ocv_per_as += weight * cell.ocv_per_as
+        cell.diaphragm_ohm *= reference_ohm
+        diaphragm_ohm += weight * cell.diaphragm_ohm
+        branch1_ohm += weight * _age_branch(circuit, slow, cell, 0)
+        branch2_ohm += weight * _age_branch(circuit, slow, cell, 1)
+        branch3_ohm += weight * _age_branch(circuit, slow, cell, 2)
+    cluster.ocv_v, cluster.ocv_per_as = total(ocv_v), total(ocv_per_as)
+    cluster.half_gap_v, cluster.diaphragm_ohm = total(half_gap_v), total(diaphragm_ohm)
+    cluster.branch_ohm[0], cluster.branch_ohm[1] = total(branch1_ohm), total(branch2_ohm)
+    cluster.branch_ohm[2], cluster.contact_ohm = (
+        total(branch3_ohm),
+        cluster.cells * circuit.contact_ohm,
+    )
     cluster.soc_per_as = total(per_as_sum) / cluster.cells
     cluster.largest_soc_per_as = greatest(largest_per_as)
     cluster.reference_ohm = total(reference_sum) / cluster.cells
@@ -118,22 +144,26 @@ def _individualise(
 
 
 @equation
-def _sum_states(
-    circuit: Circuit, scratch: Records, bank: CellBank, groups: Records, cluster: Record
-) -> None:
+def _age_branch(circuit: Circuit, slow: SlowPhysics, cell: Record, branch: int) -> float:
+    new_ohm = where(
+        slow.branches_vary > 0, cell.branch_ohm[branch], circuit.soc_lines[0].branch[branch]
+    )
+    growth = 1 + circuit.branch_growth[branch] * (1 - cell.soh)
+    cell.branch_ohm[branch] = own_ohm = new_ohm * cell.resistance_scale * growth
+    return float(own_ohm)
+
+
+@equation
+def _sum_states(circuit: Circuit, results: Records, groups: Records, cluster: Record) -> None:
     stored_j = soc_sum = celsius_sum = 0.0
     coldest_c, hottest_c = math.inf, -math.inf
     to_empty_as = to_full_as = reach_as = math.inf
-    for group in range(len(groups)):
-        cell, found, weight = (
-            in_lanes(groups[group]),
-            in_lanes(scratch[group]),
-            weights_of(bank, group),
-        )
+    for first in starts_of(groups):
+        cell, found = lanes_at(groups, first), lanes_at(results, first)
         soc, capacity_as, celsius = cell.soc, cell.capacity_as, cell.temperature_c
-        stored_j += weight * capacity_as * found.energy_v
-        soc_sum += weight * soc
-        celsius_sum += weight * celsius
+        stored_j += cell.weight * capacity_as * found.energy_v
+        soc_sum += cell.weight * soc
+        celsius_sum += cell.weight * celsius
         coldest_c, hottest_c = min(coldest_c, celsius), max(hottest_c, celsius)
         floor_soc = max(found.floor_soc, circuit.empty_soc)
         to_empty_as = min(to_empty_as, capacity_as * (soc - floor_soc))
@@ -144,52 +174,6 @@ def _sum_states(
     cluster.coldest_c, cluster.hottest_c = least(coldest_c), greatest(hottest_c)
     cluster.to_empty_as, cluster.to_full_as = least(to_empty_as), least(to_full_as)
     cluster.reach_as = least(reach_as)
-
-
-@equation
-def _sum_circuits(bank: CellBank, groups: Records, cluster: Record) -> None:
-    ocv_v = ocv_per_as = half_gap_v = diaphragm_ohm = branch1_ohm = branch2_ohm = branch3_ohm = 0.0
-    top_diaphragm_ohm = top_branches_ohm = top_per_as = top_gap_v = 0.0
-    for group in range(len(groups)):
-        cell, weight = in_lanes(groups[group]), weights_of(bank, group)
-        ocv_v += weight * cell.ocv_v
-        ocv_per_as += weight * cell.ocv_per_as
-        half_gap_v += weight * cell.half_gap_v
-        diaphragm_ohm += weight * cell.diaphragm_ohm
-        branch1_ohm += weight * cell.branch_ohm[0]
-        branch2_ohm += weight * cell.branch_ohm[1]
-        branch3_ohm += weight * cell.branch_ohm[2]
-        branches_ohm = cell.branch_ohm[0] + cell.branch_ohm[1] + cell.branch_ohm[2]
-        top_branches_ohm = max(top_branches_ohm, branches_ohm)
-        top_diaphragm_ohm = max(top_diaphragm_ohm, cell.diaphragm_ohm)
-        top_per_as = max(top_per_as, cell.ocv_per_as)
-        top_gap_v = max(top_gap_v, cell.half_gap_v)
-    cluster.ocv_v, cluster.ocv_per_as = total(ocv_v), total(ocv_per_as)
-    cluster.half_gap_v, cluster.diaphragm_ohm = total(half_gap_v), total(diaphragm_ohm)
-    cluster.branch_ohm[0], cluster.branch_ohm[1] = total(branch1_ohm), total(branch2_ohm)
-    cluster.branch_ohm[2], cluster.largest_branches_ohm = (
-        total(branch3_ohm),
-        greatest(top_branches_ohm),
-    )
-    cluster.largest_diaphragm_ohm = greatest(top_diaphragm_ohm)
-    cluster.largest_ocv_per_as, cluster.largest_half_gap_v = (
-        greatest(top_per_as),
-        greatest(top_gap_v),
-    )
-
-
-@equation
-def _update_spreads(groups: Records, cluster: Record, spreads: Floats) -> None:
-    share = 1 / cluster.cells
-    for group in range(len(groups)):
-        cell, first = in_lanes(groups[group]), group * LANES
-        put(spreads[0], first, cell.ocv_v - share * cluster.ocv_v)
-        put(spreads[1], first, cell.ocv_per_as - share * cluster.ocv_per_as)
-        put(spreads[2], first, cell.half_gap_v - share * cluster.half_gap_v)
-        put(spreads[3], first, cell.diaphragm_ohm - share * cluster.diaphragm_ohm)
-        for branch in range(MOST_BRANCHES):
-            spread_ohm = cell.branch_ohm[branch] - share * cluster.branch_ohm[branch]
-            put(spreads[FIRST_BRANCH_ROW + branch], first, spread_ohm)
 
 
 @equation

@@ -4,22 +4,23 @@ import math
 from typing import NamedTuple
 
 from freqreg_base.kernels import Floats, Record, Records, equation, kernel, record_type
-from freqreg_base.lanes import LANES, in_lanes, put
+from freqreg_base.lanes import put
 from storage_models.cells.circuit import Circuit
 from storage_models.plant.bms import cut_back, find_limits
 from storage_models.plant.cell_bank import (
-    CellBank,
     cell_voltage_v,
     inputs_of,
+    lanes_at,
+    starts_of,
 )
 from storage_models.plant.converters import ConverterBank
 from storage_models.plant.dispatch import Dispatcher, dispatch, find_available
+from storage_models.plant.extreme_cells import Spreads, measure_cells, update_spreads
 from storage_models.plant.refresh import is_due, refresh
 from storage_models.plant.slow_physics import SlowPhysics
 from storage_models.plant.string import (
     look_ahead,
     mean_soc,
-    measure_cells,
     pass_current,
     set_step,
     stored_energy_j,
@@ -44,11 +45,12 @@ JOULES_PER_MWH = 3.6e9
 
 
 class PlantModel(NamedTuple):
-    """`clusters` and `counters` are by PCS and cluster; the bank's rows follow in that order."""
+    """`clusters` and `counters` are by PCS and cluster; the rows of `cells` are in that order."""
 
     circuit: Circuit
     slow: SlowPhysics
-    bank: CellBank
+    cells: Records
+    spreads: Spreads
     clusters: Records
     counters: Records
     converters: ConverterBank
@@ -80,14 +82,14 @@ def step_plant(model: PlantModel, step_s: float, command_mw: float) -> float:
 @equation
 def _step_once(model: PlantModel, step_s: float, command_mw: float) -> float:
     circuit, clusters, ledger = model.circuit, model.clusters, model.ledger[0]
-    per_pcs, cells = clusters.shape[1], model.bank.count
+    per_pcs = clusters.shape[1]
     if step_s:
         if abs(step_s - model.planned_s[0]) > 1e-12:
             model.planned_s[0] = step_s
             for number in range(clusters.size):
                 cluster = clusters[number // per_pcs, number % per_pcs]
                 set_step(cluster, step_s)
-                _plan(circuit, model.bank, number, cluster, step_s)
+                _plan(model, number, cluster, step_s)
             find_available(model.converters, clusters)
         dispatch(
             circuit, model.converters, model.dispatcher, clusters, ledger, 1e6 * command_mw, step_s
@@ -97,28 +99,31 @@ def _step_once(model: PlantModel, step_s: float, command_mw: float) -> float:
         cluster = clusters[place]
         if step_s:
             pass_current(circuit, cluster, ledger, step_s)
-        spreads = model.bank.spreads[number]
         if not step_s or is_due(cluster):
-            refresh(circuit, model.slow, model.bank, number, cluster, model.counters[place], ledger)
+            groups = model.cells[number]
+            refresh(circuit, model.slow, groups, cluster, model.counters[place], ledger)
+            update_spreads(
+                model.spreads, number, groups, cluster, inputs_of(cluster, circuit.contact_ohm)
+            )
             set_step(cluster, model.planned_s[0])
         for _ in range(2):
-            measure_cells(spreads, cluster, inputs_of(cluster, circuit.contact_ohm))
+            measure_cells(model.spreads, number, cluster, inputs_of(cluster, circuit.contact_ohm))
             # For the next step already, while these cells are in the cache.
-            _plan(circuit, model.bank, number, cluster, model.planned_s[0])
+            _plan(model, number, cluster, model.planned_s[0])
             if not cut_back(circuit, cluster):
                 break
     find_available(model.converters, clusters)
-    return _sum_up(clusters, model.converters.units, cells, model.totals[0])
+    return _sum_up(clusters, model.converters.units, model.totals[0])
 
 
 @equation
-def _plan(circuit: Circuit, bank: CellBank, number: int, cluster: Record, step_s: float) -> None:
+def _plan(model: PlantModel, number: int, cluster: Record, step_s: float) -> None:
     look_ahead(cluster, step_s)
-    find_limits(circuit, bank.spreads[number], cluster, step_s)
+    find_limits(model.circuit, model.spreads.every[number], cluster, step_s)
 
 
 @equation
-def _sum_up(clusters: Records, units: Records, cells: int, totals: Record) -> float:
+def _sum_up(clusters: Records, units: Records, totals: Record) -> float:
     soc = reference_ohm = stored_j = voltage_v = current_a = celsius = 0.0
     lowest_v, highest_v, coldest_c, hottest_c = 1e9, -1e9, 1e9, -1e9
     for pcs in range(clusters.shape[0]):
@@ -143,7 +148,7 @@ def _sum_up(clusters: Records, units: Records, cells: int, totals: Record) -> fl
     totals.stored_energy_mwh, totals.cell_current_a = stored_j / JOULES_PER_MWH, current_a / count
     totals.cell_voltage_min_v, totals.cell_voltage_max_v = lowest_v, highest_v
     totals.cell_voltage_mean_v, totals.cell_temperature_mean_c = (
-        voltage_v / (count * cells),
+        voltage_v / (count * clusters[0, 0].cells),
         celsius / count,
     )
     totals.cell_temperature_min_c, totals.cell_temperature_max_c = coldest_c, hottest_c
@@ -163,26 +168,27 @@ class StringMeans(NamedTuple):
     voltage_v: Floats
     temperature_c: Floats
     soc: Floats
+    size: int  # Cells in each.
     by_cell: Floats  # Room for a row of each, for one cluster.
 
 
 @kernel
 def measure_strings(strings: StringMeans) -> None:
     model, count = strings.model, strings.soc.shape[1]
-    per_pcs, size = model.clusters.shape[1], model.bank.count // count
+    per_pcs, size = model.clusters.shape[1], strings.size
     for number in range(model.clusters.size):
         cluster = model.clusters[number // per_pcs, number % per_pcs]
         if count == 1:
-            strings.voltage_v[number, 0] = cluster.voltage_v / size
+            strings.voltage_v[number, 0] = cluster.voltage_v / cluster.cells
             strings.temperature_c[number, 0] = cluster.temperature_c
             strings.soc[number, 0] = mean_soc(cluster)
             continue
         inputs, by_cell = inputs_of(cluster, model.circuit.contact_ohm), strings.by_cell
-        for group in range(model.bank.groups.shape[1]):
-            cell = in_lanes(model.bank.groups[number, group])
-            put(by_cell[0], group * LANES, cell_voltage_v(cell, inputs))
-            put(by_cell[1], group * LANES, cell.temperature_c)
-            put(by_cell[2], group * LANES, cell.soc - inputs.moved_as / cell.capacity_as)
+        for first in starts_of(model.cells[number]):
+            cell = lanes_at(model.cells[number], first)
+            put(by_cell[0], first, cell_voltage_v(cell, inputs))
+            put(by_cell[1], first, cell.temperature_c)
+            put(by_cell[2], first, cell.soc - inputs.moved_as / cell.capacity_as)
         for string in range(count):
             voltage_v = celsius = soc = 0.0
             for place in range(string * size, (string + 1) * size):

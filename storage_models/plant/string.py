@@ -2,8 +2,7 @@
 
 import math
 
-from freqreg_base.extremes import greater, lesser
-from freqreg_base.kernels import Floats, Record, equation, vector_equation
+from freqreg_base.kernels import Record, equation
 from storage_models.cells.circuit import (
     Circuit,
     current_factor,
@@ -13,13 +12,6 @@ from storage_models.cells.circuit import (
     stored_share,
 )
 from storage_models.cells.data_sheet import MOST_BRANCHES
-from storage_models.plant.cell_bank import (
-    ClusterInputs,
-    cell_voltage_v,
-    spread_inputs,
-    spread_of,
-    string_voltage_v,
-)
 
 MOST_ITERATIONS = 50
 FACTOR_TOLERANCE = 1e-10
@@ -132,21 +124,3 @@ def stored_energy_j(cluster: Record) -> float:
 @equation
 def mean_soc(cluster: Record) -> float:
     return float(cluster.soc - cluster.soc_per_as * cluster.moved_as)
-
-
-@equation
-def measure_cells(spreads: Floats, cluster: Record, inputs: ClusterInputs) -> None:
-    """Note the sum, the lowest and the highest of the cells' voltages."""
-    below_v, above_v = _widest_spread_v(spreads, spread_inputs(inputs))
-    cluster.voltage_v = string_voltage_v(cluster, inputs)
-    mean_v = cluster.voltage_v / cluster.cells
-    cluster.lowest_cell_v, cluster.highest_cell_v = mean_v + below_v, mean_v + above_v
-
-
-@vector_equation
-def _widest_spread_v(spreads: Floats, inputs: ClusterInputs) -> tuple[float, float]:
-    below_v = above_v = cell_voltage_v(spread_of(spreads, 0), inputs)
-    for cell in range(spreads.shape[1]):
-        spread_v = cell_voltage_v(spread_of(spreads, cell), inputs)
-        below_v, above_v = lesser(below_v, spread_v), greater(above_v, spread_v)
-    return below_v, above_v
