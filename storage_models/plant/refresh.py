@@ -16,7 +16,6 @@ from storage_models.cells.circuit import (
     Circuit,
     branch_ohm,
     branch_time_s,
-    diaphragm_factor,
     energy_v,
     soc_line,
     temperature_limits,
@@ -26,8 +25,8 @@ from storage_models.cells.circuit import (
 from storage_models.cells.cycle_wear import excess_wear
 from storage_models.cells.data_sheet import MOST_BRANCHES
 from storage_models.plant.bms import Limit
-from storage_models.plant.cell_bank import inputs_of, lanes_at, starts_of
-from storage_models.plant.slow_physics import SlowPhysics, age, choose_cells_to_bleed, leak_and_warm
+from storage_models.plant.cell_bank import lanes_at, starts_of
+from storage_models.plant.slow_physics import SlowPhysics, age, leak_and_warm
 from storage_models.plant.string import branch_energy_j, mean_soc
 
 # A cluster is refreshed after this time, or sooner once a cell has left the reach of its OCV line.
@@ -63,10 +62,7 @@ def refresh(
     cycle_wear = slow.wear.per_depth * cluster.throughput_as * cluster.soc_per_as / 2
     if cluster.elapsed_s > 0:
         cycle_wear += excess_wear(slow.wear.excess, counter, mean_soc(cluster))
-    inputs = inputs_of(cluster, circuit.contact_ohm)
-    leak_and_warm(circuit, slow, groups, cluster, inputs, ledger)
-    if slow.bleed_a and cluster.elapsed_s:
-        choose_cells_to_bleed(slow, groups, cluster, inputs)
+    leak_and_warm(circuit, slow, groups, cluster, ledger)
     _look_up(circuit, slow.found, groups)
     if slow.branches_vary:
         _look_up_branches(circuit, groups)
@@ -86,18 +82,27 @@ def _look_up(circuit: Circuit, results: Records, groups: Records) -> None:
     """The data sheet's cell at each SOC and temperature. Rd is a factor, and the slope by SOC."""
     for first in starts_of(groups):
         cell, found = lanes_at(groups, first), lanes_at(results, first)
-        # This loop waits least for memory, so the next cluster is loaded meanwhile.
-        fetch_ahead(groups, neighbours_from(first + GROUP_SIZE * (len(groups) - 1)), 0, 1)
-        soc, table_c, offset_v = cell.soc, within_table_c(cell.temperature_c), cell.offset_v
-        by_soc = soc_line(circuit.soc_lines, soc)
+        _fetch_the_next_cluster(groups, first, 0)
+        soc, offset_v, by_soc = cell.soc, cell.offset_v, soc_line(circuit.soc_lines, cell.soc)
         cell.ocv_v = by_soc.ocv_v + by_soc.ocv_v_slope * soc + offset_v
         cell.ocv_per_as = by_soc.ocv_v_slope
         cell.half_gap_v = by_soc.half_gap_v + by_soc.half_gap_v_slope * soc
+        cell.diaphragm_ohm = by_soc.diaphragm + by_soc.diaphragm_slope * soc
         found.calendar_stress = by_soc.ageing + by_soc.ageing_slope * soc
         found.energy_v, found.reach = energy_v(by_soc, soc) + offset_v * soc, by_soc.reach
+    for first in starts_of(groups):
+        cell, found = lanes_at(groups, first), lanes_at(results, first)
+        _fetch_the_next_cluster(groups, first, 1)
+        table_c = within_table_c(cell.temperature_c)
         by_heat = temperature_line(circuit.temperature_lines, table_c)
-        cell.diaphragm_ohm = diaphragm_factor(by_soc, soc, by_heat, table_c)
+        cell.diaphragm_ohm *= by_heat.diaphragm + by_heat.diaphragm_slope * table_c
         found.floor_soc = by_heat.floor + by_heat.floor_slope * table_c
+
+
+@equation
+def _fetch_the_next_cluster(groups: Records, first: int, half: int) -> None:
+    """Into the cache, during loops that need little memory themselves."""
+    fetch_ahead(groups, neighbours_from(first + GROUP_SIZE * (len(groups) - 1)), half, 2)
 
 
 @equation

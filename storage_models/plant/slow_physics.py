@@ -1,4 +1,7 @@
-"""What changes slowly in a cluster's cells: leakage, heat and age."""
+"""What changes slowly in a cluster's cells: leakage, heat and age.
+
+The loops are short, so that the processor works on several groups of cells at once.
+"""
 
 import math
 from typing import NamedTuple
@@ -16,11 +19,26 @@ from storage_models.cells.circuit import (
 from storage_models.cells.curves import Factors
 from storage_models.cells.cycle_wear import CycleWear, build_cycle_wear
 from storage_models.cells.data_sheet import LOWEST_SOH, MOST_BRANCHES, DataSheet
-from storage_models.plant.cell_bank import ClusterInputs, cell_voltage_v, lanes_at, starts_of
+from storage_models.plant.cell_bank import (
+    ClusterInputs,
+    cell_voltage_v,
+    inputs_of,
+    lanes_at,
+    starts_of,
+)
 from storage_models.plant.parameters import PlantParameters
 
-# What the look-up in the tables leaves for the loops after it.
-_FOUND = record_type("calendar_stress", "energy_v", "reach", "floor_soc", "warmth")
+# What a look-up in the tables leaves for the loops after it.
+_FOUND = record_type(
+    "leak_a",
+    "gassing_a",
+    "voltage_v",
+    "calendar_stress",
+    "energy_v",
+    "reach",
+    "floor_soc",
+    "warmth",
+)
 
 
 class SlowPhysics(NamedTuple):
@@ -61,26 +79,19 @@ def build_slow_physics(parameters: PlantParameters, cell: DataSheet) -> SlowPhys
 
 @equation
 def leak_and_warm(
-    circuit: Circuit,
-    slow: SlowPhysics,
-    groups: Records,
-    cluster: Record,
-    inputs: ClusterInputs,
-    ledger: Record,
+    circuit: Circuit, slow: SlowPhysics, groups: Records, cluster: Record, ledger: Record
 ) -> None:
     """Bring each cell's SOC and temperature up to the present."""
     elapsed_s, moved_as = cluster.elapsed_s, cluster.moved_as
     settling = -math.expm1(-elapsed_s / slow.thermal_time_s) if slow.thermal_time_s else 1.0
     k_per_j = slow.thermal_k_per_w / elapsed_s if elapsed_s else 0.0
     side_j = bleed_j = lost_as = 0.0
+    _find_side_currents(circuit, slow.found, groups, inputs_of(cluster, circuit.contact_ohm))
     for first in starts_of(groups):
-        cell = lanes_at(groups, first)
-        table_c = within_table_c(cell.temperature_c)
-        by_heat = temperature_line(circuit.temperature_lines, table_c)
-        lanes_at(slow.found, first).warmth = by_heat.ageing + by_heat.ageing_slope * table_c
+        cell, found = lanes_at(groups, first), lanes_at(slow.found, first)
         # An empty cell has nothing to lose.
         held_as = max(cell.soc * cell.capacity_as - moved_as, 0.0)
-        side_as = min(_side_current_a(circuit, cell, inputs, by_heat, table_c) * elapsed_s, held_as)
+        side_as = min((found.leak_a + found.gassing_a) * elapsed_s, held_as)
         bleed_as = min(cell.bleed_a * elapsed_s, held_as - side_as)
         gone_as = side_as + bleed_as
         ocv_v = cell.weight * (cell.ocv_v - cell.ocv_per_as * (moved_as + gone_as / 2))
@@ -93,17 +104,28 @@ def leak_and_warm(
     ledger.side_reactions_j += total(side_j)
     ledger.balancing_j += total(bleed_j)
     ledger.lost_as += total(lost_as)
+    if slow.bleed_a and elapsed_s:
+        _choose_cells_to_bleed(slow, groups, cluster)
 
 
 @equation
-def _side_current_a(
-    circuit: Circuit, cell: Record, inputs: ClusterInputs, by_heat: Record, table_c: float
-) -> float:
-    """Self-discharge and gassing."""
-    leak_a = cell.leak_scale * (by_heat.leak_a + by_heat.leak_a_slope * table_c)
-    gassing_a = by_heat.gassing_a + by_heat.gassing_a_slope * table_c
-    overvoltage_v = min(cell_voltage_v(cell, inputs), circuit.max_voltage_v) - circuit.gassing_v
-    return float(leak_a + gassing_a * _exponential(circuit.gassing_per_v * overvoltage_v))
+def _find_side_currents(
+    circuit: Circuit, results: Records, groups: Records, inputs: ClusterInputs
+) -> None:
+    """Self-discharge and gassing, and what the warmth does to ageing."""
+    for first in starts_of(groups):
+        cell, found = lanes_at(groups, first), lanes_at(results, first)
+        table_c = within_table_c(cell.temperature_c)
+        by_heat = temperature_line(circuit.temperature_lines, table_c)
+        found.leak_a = cell.leak_scale * (by_heat.leak_a + by_heat.leak_a_slope * table_c)
+        found.gassing_a = by_heat.gassing_a + by_heat.gassing_a_slope * table_c
+        found.warmth = by_heat.ageing + by_heat.ageing_slope * table_c
+        found.voltage_v = cell_voltage_v(cell, inputs)
+    if circuit.gassing_per_v:
+        for first in starts_of(groups):
+            found = lanes_at(results, first)
+            overvoltage_v = min(found.voltage_v, circuit.max_voltage_v) - circuit.gassing_v
+            found.gassing_a *= _exponential(circuit.gassing_per_v * overvoltage_v)
 
 
 @equation
@@ -128,17 +150,15 @@ def _heat_j(circuit: Circuit, cell: Record, cluster: Record, side_as: float) -> 
 
 
 @equation
-def choose_cells_to_bleed(
-    slow: SlowPhysics, groups: Records, cluster: Record, inputs: ClusterInputs
-) -> None:
+def _choose_cells_to_bleed(slow: SlowPhysics, groups: Records, cluster: Record) -> None:
     load_a = max(math.sqrt(cluster.contact_a2s / cluster.elapsed_s), abs(cluster.current_a))
     bleed_a, lowest_v = slow.bleed_a if load_a <= slow.bleed_largest_load_a else 0.0, math.inf
     for first in starts_of(groups):
-        lowest_v = min(lowest_v, cell_voltage_v(lanes_at(groups, first), inputs))
+        lowest_v = min(lowest_v, lanes_at(slow.found, first).voltage_v)
     above_v = least(lowest_v) + slow.bleed_threshold_v
     for first in starts_of(groups):
-        cell = lanes_at(groups, first)
-        cell.bleed_a = where(cell_voltage_v(cell, inputs) > above_v, bleed_a, 0.0)
+        cell, found = lanes_at(groups, first), lanes_at(slow.found, first)
+        cell.bleed_a = where(found.voltage_v > above_v, bleed_a, 0.0)
 
 
 @equation

@@ -15,7 +15,12 @@ from storage_models.plant.cell_bank import (
 )
 from storage_models.plant.converters import ConverterBank
 from storage_models.plant.dispatch import Dispatcher, dispatch, find_available
-from storage_models.plant.extreme_cells import Spreads, measure_cells, update_spreads
+from storage_models.plant.extreme_cells import (
+    Spreads,
+    choose_outermost,
+    measure_cells,
+    update_spreads,
+)
 from storage_models.plant.refresh import is_due, refresh
 from storage_models.plant.slow_physics import SlowPhysics
 from storage_models.plant.string import (
@@ -99,15 +104,14 @@ def _step_once(model: PlantModel, step_s: float, command_mw: float) -> float:
         cluster = clusters[place]
         if step_s:
             pass_current(circuit, cluster, ledger, step_s)
+        groups, spreads = model.cells[number], model.spreads
         if not step_s or is_due(cluster):
-            groups = model.cells[number]
             refresh(circuit, model.slow, groups, cluster, model.counters[place], ledger)
-            update_spreads(
-                model.spreads, number, groups, cluster, inputs_of(cluster, circuit.contact_ohm)
-            )
+            update_spreads(spreads.rows[number], groups, cluster)
+            choose_outermost(spreads, number, groups, inputs_of(cluster, circuit.contact_ohm))
             set_step(cluster, model.planned_s[0])
         for _ in range(2):
-            measure_cells(model.spreads, number, cluster, inputs_of(cluster, circuit.contact_ohm))
+            measure_cells(spreads, number, groups, cluster, inputs_of(cluster, circuit.contact_ohm))
             # For the next step already, while these cells are in the cache.
             _plan(model, number, cluster, model.planned_s[0])
             if not cut_back(circuit, cluster):
@@ -119,7 +123,7 @@ def _step_once(model: PlantModel, step_s: float, command_mw: float) -> float:
 @equation
 def _plan(model: PlantModel, number: int, cluster: Record, step_s: float) -> None:
     look_ahead(cluster, step_s)
-    find_limits(model.circuit, model.spreads.every[number], cluster, step_s)
+    find_limits(model.circuit, model.spreads.rows[number], cluster, step_s)
 
 
 @equation

@@ -21,8 +21,8 @@ FACTOR_TOLERANCE = 1e-10
 def set_step(cluster: Record, step_s: float) -> None:
     for branch in range(MOST_BRANCHES):
         spans = step_s / cluster.branch_time_s[branch]
-        cluster.decay[branch] = math.exp(-spans)
-        cluster.mean_decay[branch] = -math.expm1(-spans) / spans
+        settled = -math.expm1(-spans)
+        cluster.decay[branch], cluster.mean_decay[branch] = 1 - settled, settled / spans
 
 
 @equation
