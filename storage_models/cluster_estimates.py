@@ -52,7 +52,9 @@ class ClusterEstimates(NamedTuple):
 
 def build_estimates(plant: Plant, estimator: Estimator) -> ClusterEstimates:
     layout, cell = plant.parameters, estimator.cell
-    converters = build_converters(layout.converters, layout.pcs_count, layout.clusters_per_pcs)
+    converters = build_converters(
+        layout.converters, layout.converter_layout, layout.merged_clusters
+    )
     return ClusterEstimates(
         circuit=estimator.circuit,
         by_string=estimator.estimates,

@@ -37,6 +37,13 @@ class FaultInjector:
 
     def _check(self, key: str, fault: AnyFault) -> None:
         layout = self._plant.parameters
+        if (layout.equivalent_cell and isinstance(fault, WeakCell)) or (
+            layout.equivalent_cell == "pcs" and getattr(fault, "cluster", None)
+        ):
+            raise InputError(
+                f'{key}: with storage.equivalent_cell = "{layout.equivalent_cell}" there is no '
+                f"single {'cell' if isinstance(fault, WeakCell) else 'cluster'} for this fault."
+            )
         counts = dict(zip(("cluster", "pack", "cell"), layout.layout, strict=True))
         for part, count in (counts | {"pcs": layout.pcs_count}).items():
             if (getattr(fault, part, None) or 0) > count:
@@ -80,7 +87,7 @@ class FaultInjector:
 
     def _switch(self) -> None:
         layout = self._plant.parameters
-        online = np.ones((layout.pcs_count, layout.clusters_per_pcs))
+        online = np.ones(layout.converter_layout)
         for trip in self._active:
             if isinstance(trip, PcsTrip):
                 online[trip.pcs - 1] = 0

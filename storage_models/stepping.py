@@ -85,6 +85,7 @@ class Observer(NamedTuple):
     """It sees the truth."""
 
     clusters: Records
+    merged_clusters: int
     totals: Records
     estimates: ClusterEstimates
     delivered: Floats
@@ -109,7 +110,7 @@ def observe_clusters(observer: Observer) -> None:
         cluster, mean = observer.clusters[number], observer.estimates.means[number]
         values = (
             cluster.current_a,
-            cluster.voltage_v,
+            cluster.voltage_v / observer.merged_clusters,
             cluster.lowest_cell_v,
             cluster.highest_cell_v,
             cluster.temperature_c,

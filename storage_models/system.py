@@ -70,6 +70,11 @@ class StorageSystem(Copyable):
         seed: int = 1,
         log: Callable[[float, str], None] | None = None,
     ) -> None:
+        if plant.equivalent_cell and estimator.level != "cluster":
+            raise InputError(
+                f'estimator.level = "{estimator.level}" needs every cell. '
+                "Remove it or storage.equivalent_cell."
+            )
         cell = load_cell(plant.cell)
         believed_cell = cell if estimator.cell is None else load_cell(estimator.cell)
         self._plant = Plant(plant, cell, seed)
@@ -104,6 +109,7 @@ class StorageSystem(Copyable):
         )
         observer = Observer(
             clusters=self._plant.clusters,
+            merged_clusters=self.parameters.merged_clusters,
             totals=self._plant.model.totals,
             estimates=monitor.estimates,
             delivered=stepper.delivered,

@@ -43,10 +43,10 @@ def cycle(plant: Plant) -> None:
 
 
 def times_ns(cell: str) -> list[float]:
-    """For each cell and step: ours, and a pass over the circuits as stored and as read."""
+    """For each cell and step: ours, and a pass over the circuits in double and single precision."""
     plant = plant_of(load_cell(cell), balancing=True)
-    bank = plant.model.bank
-    arrays = np.array(bank.circuits).ravel(), bank.spreads.ravel()
+    single = plant.model.spreads.rows.ravel()
+    arrays = single.astype(float), single
     works = [partial(cycle, plant), *(partial(stream, each, STEPS) for each in arrays)]
     times_s = np.median([[seconds(work) for work in works] for _ in range(REPEATS)], axis=0)
     return (1e9 * times_s / STEPS / plant.parameters.cells).tolist()
@@ -78,7 +78,7 @@ def thevenin_ns() -> float:
     def take_step() -> None:
         states.append(peer.take_step(states[-1], plant.clusters["current_a"][0], STEP_S))
 
-    offset_v = plant.model.bank.traits.offset_v[0, 0]
+    offset_v = plant.cell_values("offset_v")[0, 0]
     for step in range(PEER_STEPS):
         plant.step(STEP_S, 15 * math.sin(step / 30))
         times_s.append(seconds(take_step))
@@ -91,8 +91,8 @@ def cell_step() -> Iterator[Line]:
     ours_ns, double_ns, single_ns = times_ns("lead_carbon")
     work, ours = "The cell step, a cell", f"{ours_ns:.2f} ns"
     for what, peer_ns, target in (
-        ("the single-precision arrays that each step reads", single_ns, 2.5),
-        ("the double-precision ones that a refresh writes", double_ns, None),
+        ("every cell's circuit in single precision", single_ns, 2.5),
+        ("it in double precision, as a refresh writes it", double_ns, None),
     ):
         beside, ratio = f"Streaming {what}, {peer_ns:.2f} ns", ours_ns / peer_ns
         met = ratio <= target if target else None

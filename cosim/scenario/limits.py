@@ -41,7 +41,8 @@ def check_recorded_values(scenario: "Scenario", grid_columns: int = 0, buses: in
         * (grid_columns + _PLANT_COLUMNS * len(plants)),
         "detail_step_s": times(scenario.detail_step_s) * entry,
         "storage.watch.all_cells_step_s": sum(
-            times(plant.watch.all_cells_step_s) * _CELL_VALUES * plant.cells for plant in plants
+            times(plant.watch.all_cells_step_s) * _CELL_VALUES * plant.strings("cell")
+            for plant in plants
         ),
     }
     if (values := math.ceil(sum(by_key.values()))) > MOST_RECORDED_VALUES:

@@ -41,13 +41,18 @@ class Limit(IntEnum):
 
 
 @equation
-def find_limits(circuit: Circuit, spreads: Floats, cluster: Record, step_s: float) -> None:
-    """When the highest cell's voltage sets the charge current, that is constant-voltage charge."""
+def find_limits(
+    circuit: Circuit, spreads: Floats, cluster: Record, step_s: float, is_near: bool
+) -> None:
+    """When the highest cell's voltage sets the charge current, that is constant-voltage charge.
+
+    The spreads are read only if a voltage limit `is_near`.
+    """
     cold = cluster.floor_soc > 0.01  # Then it is the cold that ends a discharge.
     # Rd depends on the current that is sought. The last step's factors are nearly always right.
     for _ in range(MOST_ITERATIONS):
         to_floor_a = to_ceiling_a = math.inf
-        if _may_reach_a_voltage_limit(circuit, cluster, step_s):
+        if is_near:
             to_floor_a, to_ceiling_a = _voltage_limits_a(circuit, spreads, cluster, step_s)
         matched_load_a = cluster.emf_v / (2 * string_ohm(cluster, cluster.discharge_factor))
         cluster.max_discharge_a, cluster.discharge_limit = _least(
@@ -106,7 +111,7 @@ def _least(voltage_a: float, rated_a: float, derating: float, fading_a: float) -
 
 
 @equation
-def _may_reach_a_voltage_limit(circuit: Circuit, cluster: Record, step_s: float) -> bool:
+def may_reach_a_voltage_limit(circuit: Circuit, cluster: Record, step_s: float) -> bool:
     """Not if the outermost cell could take the rated current even with the worst of all values."""
     now_a, largest_a = cluster.current_a, max(circuit.max_discharge_a, circuit.max_charge_a)
     share, drift_v = 1 / cluster.cells, 0.0

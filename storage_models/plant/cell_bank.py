@@ -15,7 +15,7 @@ from storage_models.cells.data_sheet import MOST_BRANCHES, DataSheet
 from storage_models.plant.parameters import PlantParameters
 
 CELL = record_type(
-    "weight",  # In a sum over its cluster. Spare lanes repeat the last cell, with none.
+    "weight",  # How many cells it stands for. Spare lanes repeat the last cell, with none.
     # What makes it its own.
     "nameplate_as",
     "resistance_scale",
@@ -111,7 +111,7 @@ def build_cells(parameters: PlantParameters, cell: DataSheet, seed: int) -> Reco
 
     def draw(quantity: str) -> Floats:
         deviations: Floats = getattr(spread, quantity) * spread.draw(
-            parameters.layout, seed, quantity
+            parameters.built_layout, seed, quantity
         )
         return deviations
 
@@ -120,12 +120,13 @@ def build_cells(parameters: PlantParameters, cell: DataSheet, seed: int) -> Reco
     if widest > room:
         soc_offset *= room / widest
     nameplate_as = SECONDS_PER_HOUR * cell.capacity_ah * (1 + draw("capacity"))
-    air_c = climate.air_c(parameters.layout)
+    air_c = climate.air_c(parameters.built_layout)
     warmer_k = 0.0 if climate.initial_c is None else climate.initial_c - climate.ambient_c
-    clusters, cells = air_c.shape
+    clusters, cells = parameters.clusters, parameters.modelled_cells_per_cluster
+    weight = parameters.cells_per_cluster // cells
     slots = cells + -cells % GROUP_SIZE
     groups = interleave(np.zeros(1, CELL), clusters * slots).reshape(clusters, -1)
-    groups["weight"] = (np.arange(slots) < cells).reshape(-1, GROUP_SIZE)
+    groups["weight"] = weight * (np.arange(slots) < cells).reshape(-1, GROUP_SIZE)
     for name, values in {
         "nameplate_as": nameplate_as,
         "resistance_scale": 1 + draw("resistance"),
@@ -138,7 +139,7 @@ def build_cells(parameters: PlantParameters, cell: DataSheet, seed: int) -> Reco
         "soh": np.full_like(air_c, parameters.initial_soh),
         "capacity_as": nameplate_as * cell.soh_capacity(parameters.initial_soh),
     }.items():
-        write_cells(groups, name, values)
+        write_cells(groups, name, values.reshape(clusters, cells, weight).mean(axis=2))
     return groups
 
 

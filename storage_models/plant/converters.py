@@ -121,8 +121,8 @@ class ConverterBank(NamedTuple):
     charge_w: Floats  # and take, as a positive number.
 
 
-def build_converters(parameters: Converters, pcs: int, clusters_per_pcs: int) -> ConverterBank:
-    """The ratings must be set."""
+def build_converters(parameters: Converters, shape: tuple[int, int], stages: int) -> ConverterBank:
+    """The ratings must be set. Each modelled cluster has so many DC/DC `stages` as one."""
     assert parameters.pcs_rating_mw
     settings = np.zeros(1, SETTINGS)
     settings["pcs_rating_w"] = rating_w = parameters.pcs_rating_mw * 1e6
@@ -133,15 +133,14 @@ def build_converters(parameters: Converters, pcs: int, clusters_per_pcs: int) ->
         cluster_w = bus_w = np.array([0.0, 1.0])
     else:
         assert parameters.dcdc_rating_kw
-        settings["dcdc_rating_w"] = dcdc_w = parameters.dcdc_rating_kw * 1e3
+        settings["dcdc_rating_w"] = dcdc_w = parameters.dcdc_rating_kw * 1e3 * stages
         load_w, loss_w = parameters.dcdc.losses(dcdc_w)
         settings["dcdc_standby_w"] = loss_w[0]
         cluster_w = np.append(-load_w[:0:-1], load_w)
         bus_w = cluster_w - np.append(loss_w[:0:-1], loss_w) + loss_w[0]
-    shape = (pcs, clusters_per_pcs)
     bank = ConverterBank(
         settings=settings,
-        units=np.zeros(pcs, PCS),
+        units=np.zeros(shape[0], PCS),
         pcs_loss=parameters.pcs.losses(rating_w),
         to_bus=Signal(cluster_w, bus_w),
         from_bus=Signal(bus_w, cluster_w),

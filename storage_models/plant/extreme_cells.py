@@ -32,10 +32,11 @@ from storage_models.plant.cell_bank import (
 _VECTOR_CELLS = 32  # What the compiled loops take at once.
 _FIELDS = 4 + MOST_BRANCHES
 # The outermost cells are those within this share of the distance from the lowest to the highest.
-_MARGIN = 1 / 12
+_MARGIN = 1 / 16
 # The margin, and the inputs when the cells were chosen.
 _CHOICE = mixed_record_type(
-    *("margin_v", "hysteresis", "lag1_a", "lag2_a", "lag3_a", "diaphragm_a"), integers=("count",)
+    *("margin_v", "hysteresis", "lag1_a", "lag2_a", "lag3_a", "diaphragm_a"),
+    integers=("count", "has_rows"),
 )
 
 
@@ -45,13 +46,13 @@ class Spreads(NamedTuple):
     Spreads are small, so single precision holds them to nanovolts, and halves the time.
     """
 
-    rows: Floats  # By cluster, field of `_Spread` and cell. Filled up with the mean cell.
+    rows: Floats  # By cluster, field of `_Circuit` and cell. Filled up with the mean cell.
     choices: Records
     outermost: Integers  # By cluster, the groups that have one.
     voltages_v: Floats  # Room for one cluster's.
 
 
-class _Spread(NamedTuple):
+class _Circuit(NamedTuple):
     ocv_v: float
     ocv_per_as: float
     half_gap_v: float
@@ -70,9 +71,9 @@ def build_spreads(clusters: int, cells: int) -> Spreads:
 
 
 @equation
-def spread_of(rows: Floats, cell: int) -> _Spread:
+def spread_of(rows: Floats, cell: int) -> _Circuit:
     branch_ohm = rows[4, cell], rows[5, cell], rows[6, cell]
-    return _Spread(rows[0, cell], rows[1, cell], rows[2, cell], rows[3, cell], branch_ohm)
+    return _Circuit(rows[0, cell], rows[1, cell], rows[2, cell], rows[3, cell], branch_ohm)
 
 
 @equation
@@ -93,37 +94,49 @@ def spread_inputs(inputs: ClusterInputs) -> Any:
 
 
 @equation
-def update_spreads(rows: Floats, groups: Records, cluster: Record) -> None:
-    share, sums_ohm = 1 / cluster.cells, cluster.branch_ohm
-    mean = _Spread(
+def update_rows(spreads: Spreads, number: int, groups: Records, cluster: Record) -> None:
+    """Before they are read. That is seldom, so a refresh does not write them."""
+    rows, choice = spreads.rows[number], spreads.choices[number]
+    if not choice.has_rows:
+        choice.has_rows, mean = True, _mean_circuit(cluster)
+        for first in starts_of(groups):
+            cell = lanes_at(groups, first)
+            put(rows[0], first, cell.ocv_v - mean.ocv_v)
+            put(rows[1], first, cell.ocv_per_as - mean.ocv_per_as)
+            put(rows[2], first, cell.half_gap_v - mean.half_gap_v)
+            put(rows[3], first, cell.diaphragm_ohm - mean.diaphragm_ohm)
+            for branch in range(MOST_BRANCHES):
+                put(rows[4 + branch], first, cell.branch_ohm[branch] - mean.branch_ohm[branch])
+
+
+@equation
+def _mean_circuit(cluster: Record) -> _Circuit:
+    share, branch_ohm = 1 / cluster.cells, cluster.branch_ohm
+    return _Circuit(
         share * cluster.ocv_v,
         share * cluster.ocv_per_as,
         share * cluster.half_gap_v,
         share * cluster.diaphragm_ohm,
-        (share * sums_ohm[0], share * sums_ohm[1], share * sums_ohm[2]),
+        (share * branch_ohm[0], share * branch_ohm[1], share * branch_ohm[2]),
     )
+
+
+@equation
+def note_widest_spreads(groups: Records, cluster: Record) -> None:
+    mean = _mean_circuit(cluster)
     per_as = gap_v = diaphragm_ohm = branch1_ohm = branch2_ohm = branch3_ohm = 0.0
     for first in starts_of(groups):
         cell = lanes_at(groups, first)
-        put(rows[0], first, cell.ocv_v - mean.ocv_v)
-        per_as = _note(rows[1], first, cell.ocv_per_as - mean.ocv_per_as, per_as)
-        gap_v = _note(rows[2], first, cell.half_gap_v - mean.half_gap_v, gap_v)
-        diaphragm_ohm = _note(
-            rows[3], first, cell.diaphragm_ohm - mean.diaphragm_ohm, diaphragm_ohm
-        )
-        branch1_ohm = _note(rows[4], first, cell.branch_ohm[0] - mean.branch_ohm[0], branch1_ohm)
-        branch2_ohm = _note(rows[5], first, cell.branch_ohm[1] - mean.branch_ohm[1], branch2_ohm)
-        branch3_ohm = _note(rows[6], first, cell.branch_ohm[2] - mean.branch_ohm[2], branch3_ohm)
+        per_as = max(per_as, abs(cell.ocv_per_as - mean.ocv_per_as))
+        gap_v = max(gap_v, abs(cell.half_gap_v - mean.half_gap_v))
+        diaphragm_ohm = max(diaphragm_ohm, abs(cell.diaphragm_ohm - mean.diaphragm_ohm))
+        branch1_ohm = max(branch1_ohm, abs(cell.branch_ohm[0] - mean.branch_ohm[0]))
+        branch2_ohm = max(branch2_ohm, abs(cell.branch_ohm[1] - mean.branch_ohm[1]))
+        branch3_ohm = max(branch3_ohm, abs(cell.branch_ohm[2] - mean.branch_ohm[2]))
     cluster.widest_ocv_per_as, cluster.widest_half_gap_v = greatest(per_as), greatest(gap_v)
     cluster.widest_diaphragm_ohm, widest_ohm = greatest(diaphragm_ohm), cluster.widest_branch_ohm
     widest_ohm[0], widest_ohm[1] = greatest(branch1_ohm), greatest(branch2_ohm)
     widest_ohm[2] = greatest(branch3_ohm)
-
-
-@equation
-def _note(row: Floats, first: int, spread: float, widest: float) -> float:
-    put(row, first, spread)
-    return max(widest, abs(spread))
 
 
 @equation
@@ -146,7 +159,7 @@ def choose_outermost(spreads: Spreads, number: int, groups: Records, inputs: Clu
     # Beside a single group, there is none to pass it.
     choice.margin_v, choice.count = margin_v if len(groups) > 1 else math.inf, count
     choice.lag1_a, choice.lag2_a, choice.lag3_a = inputs.lag1_a, inputs.lag2_a, inputs.lag3_a
-    choice.hysteresis = inputs.hysteresis
+    choice.hysteresis, choice.has_rows = inputs.hysteresis, False
     choice.diaphragm_a = inputs.current_a * inputs.current_factor
 
 
@@ -165,6 +178,7 @@ def measure_cells(
                 lowest_v, highest_v = min(lowest_v, voltage_v), max(highest_v, voltage_v)
         cluster.lowest_cell_v, cluster.highest_cell_v = least(lowest_v), greatest(highest_v)
     else:
+        update_rows(spreads, number, groups, cluster)
         below_v, above_v = _widest_spread_v(spreads.rows[number], spread_inputs(inputs))
         mean_v = cluster.voltage_v / cluster.cells
         cluster.lowest_cell_v, cluster.highest_cell_v = mean_v + below_v, mean_v + above_v

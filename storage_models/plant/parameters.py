@@ -1,7 +1,7 @@
 """Everything that describes a battery plant."""
 
 import math
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, Tag, model_validator
 
@@ -36,6 +36,9 @@ class PlantParameters(Parameters):
     packs_per_cluster: int = Field(15, ge=1, description="Packs in series in a cluster.")
     clusters_per_pcs: int = Field(22, ge=1, description="Clusters on one PCS.")
     pcs_count: int = Field(4, ge=1, description="Number of power conversion systems.")
+    equivalent_cell: Literal["cluster", "pcs"] | None = Field(
+        None, description='To go faster, one mean cell for each "cluster" or "pcs". Unset: none.'
+    )
     link_timeout_s: float = Field(
         2.0, gt=0, description="While commands are lost, the last holds this long; then it is zero."
     )
@@ -52,23 +55,46 @@ class PlantParameters(Parameters):
     sensors: SensorParameters = SensorParameters()
 
     @property
-    def clusters(self) -> int:
-        return self.pcs_count * self.clusters_per_pcs
-
-    @property
-    def cells_per_cluster(self) -> int:
-        return self.packs_per_cluster * self.cells_per_pack
+    def built_layout(self) -> tuple[int, int, int]:
+        """Clusters, packs in each and cells in each, whatever stands for them in the model."""
+        return self.pcs_count * self.clusters_per_pcs, self.packs_per_cluster, self.cells_per_pack
 
     @property
     def cells(self) -> int:
-        return self.clusters * self.cells_per_cluster
+        """As built."""
+        return math.prod(self.built_layout)
+
+    @property
+    def merged_clusters(self) -> int:
+        """How many are one in the model. With equal shares they act as if they were in series."""
+        return self.clusters_per_pcs if self.equivalent_cell == "pcs" else 1
+
+    @property
+    def converter_layout(self) -> tuple[int, int]:
+        """PCS, and modelled clusters on each."""
+        return self.pcs_count, self.clusters_per_pcs // self.merged_clusters
+
+    @property
+    def clusters(self) -> int:
+        """As modelled."""
+        return math.prod(self.converter_layout)
 
     @property
     def layout(self) -> tuple[int, int, int]:
-        return self.clusters, self.packs_per_cluster, self.cells_per_pack
+        """As modelled."""
+        return (self.clusters, 1, 1) if self.equivalent_cell else self.built_layout
+
+    @property
+    def cells_per_cluster(self) -> int:
+        """Those that a modelled cluster stands for."""
+        return self.cells // self.clusters
+
+    @property
+    def modelled_cells_per_cluster(self) -> int:
+        return math.prod(self.layout[1:])
 
     def strings(self, level: str) -> int:
-        """How many clusters, packs or cells there are."""
+        """How many clusters, packs or cells the model has."""
         return math.prod(self.layout[: LEVELS.index(level) + 1])
 
     @property
@@ -76,6 +102,12 @@ class PlantParameters(Parameters):
         """Of parameters that have passed `for_cell`."""
         assert self.converters.pcs_rating_mw
         return self.pcs_count * self.converters.pcs_rating_mw
+
+    @model_validator(mode="after")
+    def _balancing_has_cells_to_balance(self) -> Self:
+        if self.equivalent_cell and self.balancing.enabled:
+            raise ValueError("balancing needs every cell. Remove it or equivalent_cell.")
+        return self
 
     @model_validator(mode="after")
     def _size_stands_alone(self) -> Self:

@@ -57,7 +57,7 @@ class Plant(Copyable):
 
     def __init__(self, parameters: PlantParameters, cell: DataSheet, seed: int) -> None:
         self.parameters = parameters = parameters.for_cell(cell)
-        self.cell, shape = cell, (parameters.pcs_count, parameters.clusters_per_pcs)
+        self.cell, shape = cell, parameters.converter_layout
         # One block, so that a row of the time series is one conversion.
         sizes = [TOTALS.itemsize // 8, len(Limit), LEDGER.itemsize // 8]
         outputs = np.zeros(sum(sizes))
@@ -76,10 +76,10 @@ class Plant(Copyable):
             circuit=build_circuit(cell),
             slow=build_slow_physics(parameters, cell),
             cells=build_cells(parameters, cell, seed),
-            spreads=build_spreads(parameters.clusters, parameters.cells_per_cluster),
+            spreads=build_spreads(parameters.clusters, parameters.modelled_cells_per_cluster),
             clusters=np.zeros(shape, CLUSTER),
             counters=np.zeros(shape, CYCLE_COUNTER),
-            converters=build_converters(parameters.converters, *shape),
+            converters=build_converters(parameters.converters, shape, parameters.merged_clusters),
             dispatcher=build_dispatcher(*shape, bound),
             ledger=ledger.view(LEDGER),
             totals=totals.view(TOTALS),
@@ -110,14 +110,14 @@ class Plant(Copyable):
         means = StringMeans(
             self.model,
             *np.zeros((3, len(self.clusters), count)),
-            size=self.parameters.cells_per_cluster // count,
+            size=self.parameters.modelled_cells_per_cluster // count,
             by_cell=room,
         )
         return Strings(means.voltage_v, means.temperature_c, means.soc, measure_strings.bind(means))
 
     def cell_voltages_v(self) -> Floats:
         """By cluster and cell in the cluster."""
-        cells = self.strings(self.parameters.cells_per_cluster)
+        cells = self.strings(self.parameters.modelled_cells_per_cluster)
         cells.measure()
         return cells.voltage_v
 
@@ -128,7 +128,7 @@ class Plant(Copyable):
 
     def cell_values(self, name: str) -> Floats:
         """A copy of a field of CELL, by cluster and cell in the cluster."""
-        return read_cells(self.model.cells, name, self.parameters.cells_per_cluster)
+        return read_cells(self.model.cells, name, self.parameters.modelled_cells_per_cluster)
 
     def cell_soc(self) -> Floats:
         moved_as = self.clusters["moved_as"][:, None]

@@ -63,8 +63,8 @@ def refresh(
     if cluster.elapsed_s > 0:
         cycle_wear += excess_wear(slow.wear.excess, counter, mean_soc(cluster))
     leak_and_warm(circuit, slow, groups, cluster, ledger)
-    _look_up(circuit, slow.found, groups)
-    if slow.branches_vary:
+    _look_up(circuit, slow, groups)
+    if slow.has_branch_factors:
         _look_up_branches(circuit, groups)
     age(slow, groups, cluster, max(cycle_wear, 0.0), ledger)
     _update_circuits(circuit, slow, groups, cluster)
@@ -78,20 +78,23 @@ def refresh(
 
 
 @equation
-def _look_up(circuit: Circuit, results: Records, groups: Records) -> None:
+def _look_up(circuit: Circuit, slow: SlowPhysics, groups: Records) -> None:
     """The data sheet's cell at each SOC and temperature. Rd is a factor, and the slope by SOC."""
     for first in starts_of(groups):
-        cell, found = lanes_at(groups, first), lanes_at(results, first)
+        cell, found = lanes_at(groups, first), lanes_at(slow.found, first)
         _fetch_the_next_cluster(groups, first, 0)
         soc, offset_v, by_soc = cell.soc, cell.offset_v, soc_line(circuit.soc_lines, cell.soc)
         cell.ocv_v = by_soc.ocv_v + by_soc.ocv_v_slope * soc + offset_v
         cell.ocv_per_as = by_soc.ocv_v_slope
         cell.half_gap_v = by_soc.half_gap_v + by_soc.half_gap_v_slope * soc
-        cell.diaphragm_ohm = by_soc.diaphragm + by_soc.diaphragm_slope * soc
-        found.calendar_stress = by_soc.ageing + by_soc.ageing_slope * soc
         found.energy_v, found.reach = energy_v(by_soc, soc) + offset_v * soc, by_soc.reach
+        if slow.has_soc_factors:
+            cell.diaphragm_ohm = by_soc.diaphragm + by_soc.diaphragm_slope * soc
+            found.calendar_stress = by_soc.ageing + by_soc.ageing_slope * soc
+        else:
+            cell.diaphragm_ohm = found.calendar_stress = 1.0
     for first in starts_of(groups):
-        cell, found = lanes_at(groups, first), lanes_at(results, first)
+        cell, found = lanes_at(groups, first), lanes_at(slow.found, first)
         _fetch_the_next_cluster(groups, first, 1)
         table_c = within_table_c(cell.temperature_c)
         by_heat = temperature_line(circuit.temperature_lines, table_c)
@@ -151,7 +154,7 @@ def _update_circuits(circuit: Circuit, slow: SlowPhysics, groups: Records, clust
 @equation
 def _age_branch(circuit: Circuit, slow: SlowPhysics, cell: Record, branch: int) -> float:
     new_ohm = where(
-        slow.branches_vary > 0, cell.branch_ohm[branch], circuit.soc_lines[0].branch[branch]
+        slow.has_branch_factors > 0, cell.branch_ohm[branch], circuit.soc_lines[0].branch[branch]
     )
     growth = 1 + circuit.branch_growth[branch] * (1 - cell.soh)
     cell.branch_ohm[branch] = own_ohm = new_ohm * cell.resistance_scale * growth

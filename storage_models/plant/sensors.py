@@ -32,7 +32,7 @@ _FOR_660_AH = {"current_noise_a": 0.5, "current_resolution_a": 0.1, "current_off
 _FAULT_ORDER: dict[type, int] = {SensorStuck: 1, SensorDropout: 2}
 _FAULT = mixed_record_type(
     *("at_s", "gain", "offset", "drift_per_h", "value"),
-    integers=("first_row", "end_row", "is_replaced", "repeats"),
+    integers=("first", "end", "is_replaced", "repeats"),
 )
 
 
@@ -81,6 +81,8 @@ class ChannelPorts(NamedTuple):
 
 
 class _Sensors(NamedTuple):
+    """The arrays are flat, so that the loops vectorise."""
+
     true: Floats
     values: Floats
     last: Floats  # The last reading that was not missing.
@@ -99,6 +101,7 @@ class Channel:
         self, parameters: SensorParameters, quantity: Quantity, name: str, true: Floats, seed: int
     ) -> None:
         """`parameters` have passed `for_cell`. `name` chooses the random streams."""
+        assert true.flags.c_contiguous
         self.quantity, kind = quantity, quantity.partition("_")[0]
         unit = {"current": "a", "voltage": "v", "temperature": "k"}[kind]
         noise, resolution, sigma = (
@@ -113,18 +116,28 @@ class Channel:
             offset += parameters.current_offset_a
             gain += parameters.current_gain_error
         draws = draws_of(random_stream(seed, f"{name} noise"), "standard_normal", true.size)
-        values, last = np.zeros(true.shape), np.full(true.shape, np.nan)
+        values, last = np.zeros(true.shape), np.full(true.size, np.nan)
         self._faults = Slot(np.zeros(0, _FAULT))
-        sensors = _Sensors(true, values, last, offset, gain, noise, resolution, draws, self._faults)
+        sensors = _Sensors(
+            true.ravel(),
+            values.ravel(),
+            last,
+            offset.ravel(),
+            gain,
+            noise,
+            resolution,
+            draws,
+            self._faults,
+        )
         self.ports = ChannelPorts(true, values, _read.bind(sensors))
 
     def set_faults(self, faults: Sequence[SensorFault]) -> None:
         """Those that act from now on."""
         ordered = sorted(faults, key=lambda each: _FAULT_ORDER.get(type(each), 0))
-        records = np.zeros(len(ordered), _FAULT)
+        records, (rows, columns) = np.zeros(len(ordered), _FAULT), self.ports.true.shape
         for record, fault in zip(records, ordered, strict=True):
-            record.first_row = (fault.cluster or 1) - 1
-            record.end_row = fault.cluster or len(self.ports.true)
+            record.first = columns * ((fault.cluster or 1) - 1)
+            record.end = columns * (fault.cluster or rows)
             record.at_s, record.offset = fault.at_s, getattr(fault, "offset", 0.0)
             record.gain = 1 + getattr(fault, "gain_error", 0.0)
             record.drift_per_h = getattr(fault, "drift_per_h", 0.0)
@@ -139,28 +152,23 @@ class Channel:
 @kernel
 def _read(sensors: _Sensors, time_s: float) -> None:
     values, last, draws = sensors.values, sensors.last, sensors.draws.block[take(sensors.draws) :]
-    rows, columns = values.shape
-    for row in range(rows):
-        for column in range(columns):
-            exact = sensors.true[row, column] * sensors.gain + sensors.offset[row, column]
-            values[row, column] = exact + sensors.noise * draws[row * columns + column]
+    for place in range(len(values)):
+        exact = sensors.true[place] * sensors.gain + sensors.offset[place]
+        values[place] = exact + sensors.noise * draws[place]
     for number in range(len(sensors.faults.value)):
         _distort(sensors.faults.value[number], values, last, time_s)
-    for row in range(rows):
-        for column in range(columns):
-            value = values[row, column]
-            if sensors.resolution:
-                value = np.rint(value / sensors.resolution) * sensors.resolution
-            values[row, column] = value
-            last[row, column] = value if np.isfinite(value) else last[row, column]
+    if sensors.resolution:
+        for place in range(len(values)):
+            values[place] = np.rint(values[place] / sensors.resolution) * sensors.resolution
+    for place in range(len(values)):
+        last[place] = values[place] if np.isfinite(values[place]) else last[place]
 
 
 @equation
 def _distort(fault: Record, values: Floats, last: Floats, time_s: float) -> None:
     offset = fault.offset + fault.drift_per_h * (time_s - fault.at_s) / SECONDS_PER_HOUR
-    for row in range(fault.first_row, fault.end_row):
-        for column in range(values.shape[1]):
-            if fault.is_replaced:
-                values[row, column] = last[row, column] if fault.repeats else fault.value
-            else:
-                values[row, column] = values[row, column] * fault.gain + offset
+    for place in range(fault.first, fault.end):
+        if fault.is_replaced:
+            values[place] = last[place] if fault.repeats else fault.value
+        else:
+            values[place] = values[place] * fault.gain + offset

@@ -16,7 +16,7 @@ from storage_models.cells.circuit import (
     temperature_line,
     within_table_c,
 )
-from storage_models.cells.curves import Factors
+from storage_models.cells.curves import FLAT, Factors
 from storage_models.cells.cycle_wear import CycleWear, build_cycle_wear
 from storage_models.cells.data_sheet import LOWEST_SOH, MOST_BRANCHES, DataSheet
 from storage_models.plant.cell_bank import (
@@ -53,7 +53,9 @@ class SlowPhysics(NamedTuple):
     bleed_a: float
     bleed_threshold_v: float
     bleed_largest_load_a: float
-    branches_vary: int  # With SOC or temperature.
+    # Whether the cell file has these factors. Looking them up is much of a refresh.
+    has_soc_factors: int  # On Rd or on ageing.
+    has_branch_factors: int
     found: Records
 
 
@@ -72,8 +74,10 @@ def build_slow_physics(parameters: PlantParameters, cell: DataSheet) -> SlowPhys
         bleed_a=balancing.enabled * balancing.current_c * cell.capacity_ah,
         bleed_threshold_v=balancing.threshold_v,
         bleed_largest_load_a=balancing.largest_load_c * cell.capacity_ah,
-        branches_vary=any(each.resistance_factors != Factors() for each in cell.branches),
-        found=interleave(np.zeros(1, _FOUND), parameters.cells_per_cluster),
+        has_soc_factors=(cell.resistance_factors.soc, cell.life.soc if cell.life else FLAT)
+        != (FLAT, FLAT),
+        has_branch_factors=any(each.resistance_factors != Factors() for each in cell.branches),
+        found=interleave(np.zeros(1, _FOUND), parameters.modelled_cells_per_cluster),
     )
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from freqreg_base.kernels import Floats, Record, Records, equation, kernel, record_type
 from freqreg_base.lanes import put
 from storage_models.cells.circuit import Circuit
-from storage_models.plant.bms import cut_back, find_limits
+from storage_models.plant.bms import cut_back, find_limits, may_reach_a_voltage_limit
 from storage_models.plant.cell_bank import (
     cell_voltage_v,
     inputs_of,
@@ -19,7 +19,8 @@ from storage_models.plant.extreme_cells import (
     Spreads,
     choose_outermost,
     measure_cells,
-    update_spreads,
+    note_widest_spreads,
+    update_rows,
 )
 from storage_models.plant.refresh import is_due, refresh
 from storage_models.plant.slow_physics import SlowPhysics
@@ -107,7 +108,7 @@ def _step_once(model: PlantModel, step_s: float, command_mw: float) -> float:
         groups, spreads = model.cells[number], model.spreads
         if not step_s or is_due(cluster):
             refresh(circuit, model.slow, groups, cluster, model.counters[place], ledger)
-            update_spreads(spreads.rows[number], groups, cluster)
+            note_widest_spreads(groups, cluster)
             choose_outermost(spreads, number, groups, inputs_of(cluster, circuit.contact_ohm))
             set_step(cluster, model.planned_s[0])
         for _ in range(2):
@@ -123,7 +124,10 @@ def _step_once(model: PlantModel, step_s: float, command_mw: float) -> float:
 @equation
 def _plan(model: PlantModel, number: int, cluster: Record, step_s: float) -> None:
     look_ahead(cluster, step_s)
-    find_limits(model.circuit, model.spreads.rows[number], cluster, step_s)
+    is_near = may_reach_a_voltage_limit(model.circuit, cluster, step_s)
+    if is_near:
+        update_rows(model.spreads, number, model.cells[number], cluster)
+    find_limits(model.circuit, model.spreads.rows[number], cluster, step_s, is_near)
 
 
 @equation

@@ -1,11 +1,14 @@
 """The plant's cells in thevenin, and in plain NumPy."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import thevenin
 from plants import CELLS, changed
 from scipy.interpolate import PchipInterpolator
 
 YEAR_S = 365.25 * 86_400
+TRAITS = ("nameplate_as", "resistance_scale", "diaphragm_scale", "leak_scale", "offset_v", "air_c")
 
 
 def within_thevenins_reach(name):
@@ -52,7 +55,7 @@ def thevenin_twin(plant, start, number):
         **dict.fromkeys(["mass", "A_therm"], 1.0),
     }
     for order, branch in enumerate(cell.branches, start=1):
-        resistance_ohm = branch.resistance_ohm * plant.model.bank.traits.resistance_scale[0, number]
+        resistance_ohm = branch.resistance_ohm * plant.cell_values("resistance_scale")[0, number]
         parameters[f"R{order}"] = lambda *_, value=resistance_ohm: value
         parameters[f"C{order}"] = lambda *_, value=branch.time_constant_s / resistance_ohm: value
     return thevenin.Prediction(parameters)
@@ -65,10 +68,10 @@ class PlainCells:
     """
 
     def __init__(self, plant):
-        self.cell, self.traits = plant.cell, plant.model.bank.traits
+        self.cell, read = plant.cell, plant.cell_values
+        self.traits = SimpleNamespace(**{name: read(name) for name in TRAITS})
         self.acceleration = plant.parameters.ageing.acceleration
-        states = plant.model.bank.states
-        self.soc, self.celsius, self.soh = states.soc + 0, states.temperature_c + 0, states.soh + 0
+        self.soc, self.celsius, self.soh = read("soc"), read("temperature_c"), read("soh")
         self.hysteresis, self.lags_a = 0.0, [0.0] * len(self.cell.branches)
         ocv, self.socs = self.cell.ocv, np.linspace(0, 1, 4001)
         self.ocvs_v = PchipInterpolator(ocv.soc, ocv.voltage_v)(self.socs)

@@ -10,12 +10,12 @@ from scipy.interpolate import PchipInterpolator
 
 def stored(plant):
     """Energy in J and charge in As, from each cell's state and the cell file alone."""
-    cells, ocv, bank = plant.by_cell(), plant.cell.ocv, plant.model.bank
+    cells, ocv = plant.by_cell(), plant.cell.ocv
     soc, capacity_as = cells["soc_true"].ravel(), 3600 * cells["capacity_ah"].ravel()
     integral_v = PchipInterpolator(ocv.soc, ocv.voltage_v).antiderivative()(soc)
-    energy_j = capacity_as @ (integral_v + bank.traits.offset_v.ravel() * soc)
+    energy_j = capacity_as @ (integral_v + plant.cell_values("offset_v").ravel() * soc)
     for branch in range(3):
-        resistance_ohm = getattr(bank.circuits, f"branch{branch + 1}_ohm").sum(axis=1)
+        resistance_ohm = plant.cell_values("branch_ohm")[..., branch].sum(axis=1)
         time_s, lag_a = (plant.clusters[name][:, branch] for name in ("branch_time_s", "lag_a"))
         energy_j += resistance_ohm @ (time_s * lag_a**2) / 2
     return energy_j, capacity_as @ soc

@@ -29,14 +29,17 @@ def test_an_empty_or_full_plant_reports_no_power(share, keys):
 
 def test_a_stuck_sensor_stays_where_it_stuck_under_other_faults():
     exact = {"current_noise_a": 0, "current_resolution_a": 0, "current_offset_sigma_a": 0}
-    channel = Channel(SensorParameters(**exact), "current_a", "current", (1, 1), seed=1)
+    channel = Channel(SensorParameters(**exact), "current_a", "current", np.zeros((1, 1)), seed=1)
     where = {"at_s": 0, "sensor": "current_a"}
     stuck, offset = SensorStuck(**where), SensorOffset(**where, offset=5)
     readings = []
-    for true_a, channel.faults in enumerate(
+    for true_a, faults in enumerate(
         [[offset], [stuck, offset], [stuck, offset], [SensorDropout(**where), stuck], [stuck], []]
     ):
-        readings.append(channel.read(np.full((1, 1), true_a), 0.0).item())
+        channel.set_faults(faults)
+        channel.ports.true[:] = true_a
+        channel.ports.read(0.0)
+        readings.append(channel.ports.values.item())
     assert readings == pytest.approx([5, 5, 5, float("nan"), 5, 5], nan_ok=True)
 
 

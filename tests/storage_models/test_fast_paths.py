@@ -85,6 +85,23 @@ def test_single_precision_spreads_give_the_extreme_cells_to_a_tenth_of_a_microvo
         assert clusters["voltage_v"] == pytest.approx(voltages_v.sum(axis=1), rel=1e-12)
 
 
+@pytest.mark.parametrize("cell", ["lead_carbon", "a123_lfp", "rich_3"])
+@pytest.mark.parametrize("soc", [0.0, 0.0002, 0.01])
+@pytest.mark.parametrize("swing", [0.003, 0.05])
+def test_no_cell_passes_the_outermost_unseen(cell, soc, swing):
+    """The less the SOCs differ, the more often the current decides which cell is the lowest."""
+    spread = {"soc": soc, "resistance": 0.1, "pack_share": 0}
+    plant, searched_all = plant_of(cell, pcs_count=1, clusters_per_pcs=3, spread=spread), []
+    for share in np.random.default_rng(0).normal(0, swing, 300).cumsum():
+        plant.step(0.5, share * plant.parameters.rated_power_mw)
+        voltages_v, clusters = plant.cell_voltages_v(), plant.clusters
+        assert clusters["lowest_cell_v"] == pytest.approx(voltages_v.min(axis=1), abs=1e-7)
+        assert clusters["highest_cell_v"] == pytest.approx(voltages_v.max(axis=1), abs=1e-7)
+        # Only that search is in single precision.
+        searched_all.extend(abs(clusters["lowest_cell_v"] - voltages_v.min(axis=1)) > 1e-14)
+    assert not all(searched_all)
+
+
 @pytest.mark.parametrize(
     ("name", "volts", "soc", "kelvin", "wear"),
     [("lead_carbon", 1e-5, 1e-7, 1e-4, 1e-4), ("rich_3", 5e-4, 5e-5, 0.01, 3e-3)],
@@ -94,14 +111,13 @@ def test_rare_refreshes_stay_near_cells_that_are_refreshed_at_every_step(
 ):
     life = {"calendar_years": 5, "cycle_depths": [0.1, 1.0], "cycles": [10_000, 1000]}
     plant = plant_of(changed(name, life=life), SMALL, ageing={"acceleration": 100})
-    plain, first_soh, errors_v = PlainCells(plant), plant.model.bank.states.soh.copy(), []
+    plain, first_soh, errors_v = PlainCells(plant), plant.cell_values("soh"), []
     for tick in range(3000):
         plant.step(0.2, (0.15 + 0.6 * regulation(tick / 5)) * plant.parameters.rated_power_mw)
         voltages_v = plain.step(0.2, plant.clusters["current_a"][:, None])
         errors_v.append(np.abs(plant.cell_voltages_v() - voltages_v).max())
     plant.switch(plant.model.converters.online.copy())  # Brings the slow states up to date.
-    states = plant.model.bank.states
     assert max(errors_v) < volts
-    assert states.soc == pytest.approx(plain.soc, abs=soc)
-    assert states.temperature_c == pytest.approx(plain.celsius, abs=kelvin)
-    assert first_soh - states.soh == pytest.approx(first_soh - plain.soh, rel=wear)
+    assert plant.cell_values("soc") == pytest.approx(plain.soc, abs=soc)
+    assert plant.cell_values("temperature_c") == pytest.approx(plain.celsius, abs=kelvin)
+    assert first_soh - plant.cell_values("soh") == pytest.approx(first_soh - plain.soh, rel=wear)

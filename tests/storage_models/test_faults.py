@@ -34,8 +34,11 @@ EXACT = dict.fromkeys(SensorParameters.model_fields, 0)
 )
 def test_sensors_have_the_stated_errors(quantity, true, mean, noise, offset, resolution):
     parameters = SensorParameters(current_gain_error=0.01, current_offset_a=2.0)
-    channel = Channel(parameters.for_cell(CELLS["lead_carbon"]), quantity, quantity, (400, 1), 1)
-    readings = np.array([channel.read(np.full((400, 1), true), 0) for _ in range(200)])
+    truth, readings = np.full((400, 1), float(true)), np.zeros((200, 400, 1))
+    sensors = Channel(parameters.for_cell(CELLS["lead_carbon"]), quantity, quantity, truth, 1).ports
+    for sample in readings:
+        sensors.read(0.0)
+        sample[:] = sensors.values
     assert readings.mean() == pytest.approx(mean, abs=0.2 * offset)
     assert readings.std(axis=0).mean() == pytest.approx(noise, rel=0.03)
     assert readings.mean(axis=0).std() == pytest.approx(offset, rel=0.15)
@@ -60,10 +63,9 @@ WHEN = {"at_s": 2.5, "duration_s": 3, "cluster": 2}
 def test_a_sensor_fault_shapes_one_clusters_readings_while_it_lasts(sensor, kind, keys, expected):
     def readings(*events):
         system, seen = system_of(SMALL, sensors=EXACT, events=events), []
-        system._monitor.estimator.update = lambda sample, _: seen.append(
-            getattr(sample, sensor).copy()
-        )
-        drive(system, 7, lambda time_s: time_s / 10)
+        for second in range(7):
+            system.step(1.0, second / 10 * system.parameters.rated_power_mw)
+            seen.append(getattr(system._bank.readings, sensor).copy())
         return np.array(seen)
 
     true = readings(SensorOffset(sensor=sensor, offset=0, **WHEN))  # It splits the same steps.

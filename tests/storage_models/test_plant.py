@@ -1,5 +1,7 @@
 """The cells together: spread, the weakest cell, sharing, parallel clusters and balancing."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from plants import EVEN, IDEAL_CONVERTERS, LOSSLESS, SMALL, drive, plant_of, regulation, system_of
@@ -7,7 +9,7 @@ from plants import EVEN, IDEAL_CONVERTERS, LOSSLESS, SMALL, drive, plant_of, reg
 from freqreg_base.errors import InputError
 from storage_models import ImmUkfParameters
 from storage_models.plant import bms
-from storage_models.plant.cell_bank import circuits_of
+from storage_models.plant.cell_bank import CELL
 
 
 def test_each_of_the_30360_cells_is_its_own():
@@ -61,10 +63,10 @@ def test_the_shortcut_past_the_voltage_limits_never_hides_one(cell):
     for share in np.random.default_rng(0).uniform(-2, 2.5, 150):
         plant.step(15.0, share * plant.parameters.rated_power_mw)
         cluster, step_s = plant.clusters[0], plant.model.planned_s[0]
-        if not bms._may_reach_a_voltage_limit(circuit, cluster, step_s):
+        if not bms.may_reach_a_voltage_limit(circuit, cluster, step_s):
             skipped += 1
             assert plant.cell_voltages_v()[0].min() == pytest.approx(cluster.lowest_cell_v)
-            row = circuits_of(plant.model.bank.circuits, 0)
+            row = SimpleNamespace(**{name: plant.cell_values(name)[0] for name in CELL.names})
             rested = cluster.copy()
             rested.discharge_factor = bms.current_factor(circuit, sheet.max_discharge_current_a)
             rested.charge_factor = bms.current_factor(circuit, -sheet.max_charge_current_a)
@@ -74,7 +76,7 @@ def test_the_shortcut_past_the_voltage_limits_never_hides_one(cell):
 
 
 def plain_voltage_limits_a(sheet, row, cluster, circuit, step_s):
-    branches_ohm = np.array([row.branch1_ohm, row.branch2_ohm, row.branch3_ohm])
+    branches_ohm = row.branch_ohm.T
     rest_v = row.ocv_v - row.ocv_per_as * cluster.moved_as + row.half_gap_v * cluster.hysteresis
     rest_v -= (cluster.lag_a * cluster.decay) @ branches_ohm
     other_ohm = circuit.contact_ohm + row.ocv_per_as * step_s + (1 - cluster.decay) @ branches_ohm

@@ -78,7 +78,7 @@ class LiveSession:
                 plant: {
                     "prefix": prefix_of(plant),
                     "pcs_count": tables.storage.pcs_count,
-                    "clusters_per_pcs": tables.storage.clusters_per_pcs,
+                    "clusters_per_pcs": tables.storage.converter_layout[1],
                 }
                 for plant, tables in scenario.running_plants.items()
             },
