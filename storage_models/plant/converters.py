@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from freqreg_base.kernels import Floats, Record, Records, equation, record_type
 from freqreg_base.parameters import Parameters
-from freqreg_base.signals import Signal, value_at
+from freqreg_base.signals import Signal, curve_at, polyline
 from storage_models.cells.curves import rises
 
 _STEEPEST_LOSS = 0.5
@@ -113,9 +113,10 @@ class ConverterBank(NamedTuple):
 
     settings: Records
     units: Records
-    pcs_loss: Signal  # Over the apparent power.
-    to_bus: Signal  # From a cluster's own power.
-    from_bus: Signal
+    pcs_loss: Floats  # Polylines: over the apparent power;
+    dcdc_loss: Floats  # over a cluster's own power, beyond standby;
+    given_for_bus: Floats  # and a cluster's own power over that on the bus, each way.
+    taken_from_bus: Floats
     online: Floats
     discharge_w: Floats  # What each can give,
     charge_w: Floats  # and take, as a positive number.
@@ -130,20 +131,20 @@ def build_converters(parameters: Converters, shape: tuple[int, int], stages: int
     settings["ramp_w_per_s"] = (parameters.ramp_limit_per_s or math.inf) * rating_w
     if parameters.parallel_clusters:
         settings["dcdc_rating_w"] = math.inf
-        cluster_w = bus_w = np.array([0.0, 1.0])
+        load_w, loss_w = np.array([0.0, 1.0]), np.zeros(2)
     else:
         assert parameters.dcdc_rating_kw
         settings["dcdc_rating_w"] = dcdc_w = parameters.dcdc_rating_kw * 1e3 * stages
         load_w, loss_w = parameters.dcdc.losses(dcdc_w)
         settings["dcdc_standby_w"] = loss_w[0]
-        cluster_w = np.append(-load_w[:0:-1], load_w)
-        bus_w = cluster_w - np.append(loss_w[:0:-1], loss_w) + loss_w[0]
+        loss_w = loss_w - loss_w[0]
     bank = ConverterBank(
         settings=settings,
         units=np.zeros(shape[0], PCS),
-        pcs_loss=parameters.pcs.losses(rating_w),
-        to_bus=Signal(cluster_w, bus_w),
-        from_bus=Signal(bus_w, cluster_w),
+        pcs_loss=polyline(*parameters.pcs.losses(rating_w)),
+        dcdc_loss=polyline(load_w, loss_w),
+        given_for_bus=polyline(load_w - loss_w, load_w),
+        taken_from_bus=polyline(load_w + loss_w, load_w),
         online=np.ones(shape),
         discharge_w=np.zeros(shape),
         charge_w=np.zeros(shape),
@@ -171,14 +172,26 @@ def reactive_w(settings: Record, ac_w: float) -> float:
 
 
 @equation
-def pcs_loss_w(settings: Record, curve: Signal, ac_w: float) -> float:
-    return value_at(curve, math.sqrt(ac_w**2 + reactive_w(settings, ac_w) ** 2))
+def pcs_loss_w(settings: Record, curve: Floats, ac_w: float) -> float:
+    apparent_w = abs(ac_w)
+    if settings.wanted_reactive_w:
+        apparent_w = math.sqrt(ac_w**2 + reactive_w(settings, ac_w) ** 2)
+    return curve_at(curve, apparent_w)
 
 
 @equation
-def ac_side_w(settings: Record, curve: Signal, dc_w: float) -> float:
+def cluster_side_w(bank: ConverterBank, bus_w: float) -> float:
+    """A cluster's own power, for this on its bus."""
+    if bus_w < 0:
+        return -curve_at(bank.taken_from_bus, -bus_w)
+    return curve_at(bank.given_for_bus, bus_w)
+
+
+@equation
+def ac_side_w(settings: Record, curve: Floats, dc_w: float) -> float:
     """What a PCS makes of this power, within its rating."""
-    ac_w, rating_w = 0.0, settings.active_rating_w
+    rating_w = settings.active_rating_w
+    ac_w = min(max(dc_w, -rating_w), rating_w)
     for _ in range(60):  # Each pass gains at least a bit, and usually two digits.
         last_w, ac_w = ac_w, min(max(dc_w - pcs_loss_w(settings, curve, ac_w), -rating_w), rating_w)
         if abs(ac_w - last_w) < 1e-13 * settings.pcs_rating_w:
@@ -201,8 +214,8 @@ def refer_to_grid(bank: ConverterBank) -> None:
                 min(bank.discharge_w[pcs, slot], rating_w),
                 min(bank.charge_w[pcs, slot], rating_w),
             )
-            bank.discharge_w[pcs, slot] = online * value_at(bank.to_bus, give_w)
-            bank.charge_w[pcs, slot] = -online * value_at(bank.to_bus, -take_w)
+            bank.discharge_w[pcs, slot] = online * (give_w - curve_at(bank.dcdc_loss, give_w))
+            bank.charge_w[pcs, slot] = online * (take_w + curve_at(bank.dcdc_loss, take_w))
             out_w += bank.discharge_w[pcs, slot]
             in_w += bank.charge_w[pcs, slot]
         unit.highest_w = unit.online * ac_side_w(

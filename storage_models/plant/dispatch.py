@@ -6,12 +6,12 @@ import numpy as np
 
 from freqreg_base.kernels import Floats, Record, Records, equation
 from freqreg_base.limits import clip
-from freqreg_base.signals import value_at
 from storage_models.cells.circuit import Circuit
 from storage_models.plant.bms import Limit
 from storage_models.plant.converters import (
     ConverterBank,
     ac_side_w,
+    cluster_side_w,
     pcs_loss_w,
     reactive_w,
     refer_to_grid,
@@ -146,7 +146,7 @@ def _feed(
         ledger.dcdc_j += unit.standby_w * step_s
         for slot in range(len(group)):
             share_w = dispatcher.cluster_w[slot]
-            power_w = value_at(converters.from_bus, share_w) if share_w else 0.0
+            power_w = cluster_side_w(converters, share_w)
             draw_power(circuit, group[slot], power_w)
             ledger.dcdc_j += (power_w - share_w) * step_s
     ledger.pcs_j += unit.online * pcs_loss_w(settings, converters.pcs_loss, unit.mean_w) * step_s

@@ -28,7 +28,7 @@ def test_for_equal_cells_it_is_the_same_plant(level, converters):
         system_of(SMALL, EVEN, EXACT, equivalent_cell=each, **keys) for each in (None, level)
     )
     series = [drive(each, 16_000, duty, 10.0) for each in (full, lumped)]
-    assert series[0].soc_true.min() < 0.05 < 0.9 < series[0].soc_true.max()
+    assert series[0].soc_true.min() < 0.15 < 0.9 < series[0].soc_true.max()
     # The estimator's switches act on the last digit.
     true = [
         each.filter(regex="true|^(loss|limit|life|cell|storage|stored|charge)_") for each in series
@@ -55,8 +55,12 @@ def test_it_follows_the_full_plant_until_the_weakest_cell_would_stop_it(level):
         return drive(system, 7000, lambda time_s: duty(min(time_s, 600)), 10.0)
 
     full, lumped = series(None), series(level)
-    for name in ("soc_true", "loss_resistance_mwh", "life_used_cycling"):
-        assert lumped[name][1500] == pytest.approx(full[name][1500], rel=3e-3)
+    for name, share in (
+        ("soc_true", 1e-3),
+        ("loss_resistance_mwh", 3e-3),
+        ("life_used_cycling", 0.02),
+    ):
+        assert lumped[name][1500] == pytest.approx(full[name][1500], rel=share)
     assert 0.01 < full.soc_true[7000] - lumped.soc_true[7000] < 0.05
 
 

@@ -105,4 +105,4 @@ def test_the_queue_grows_with_the_delay_and_not_with_the_time(under_way):
     for tick in range(1, 10_000):
         newest, _, _ = link.step(tick * STEP_S, [tick, 0])
         assert newest[0] == max(tick - under_way, 0)
-    assert len(link.ends.link.queue.value) <= max(2 * under_way, 300)
+    assert len(link.ends.link.under_way.rows.value) <= max(2 * under_way, 300)
