@@ -39,7 +39,7 @@ class ClusterEstimates(NamedTuple):
     circuit: Circuit
     by_string: Records
     means: Records
-    known: Readings
+    trusted: Readings  # Means of the readings, with stand-ins for what is missing or stuck.
     converters: ConverterBank
     online: Floats
     shares: Floats  # Of each in the plant's means: equal for those online, if any is.
@@ -59,7 +59,7 @@ def build_estimates(plant: Plant, estimator: Estimator) -> ClusterEstimates:
         circuit=estimator.circuit,
         by_string=estimator.estimates,
         means=np.zeros(layout.clusters, _MEANS),
-        known=Readings(*np.zeros((len(Readings._fields), layout.clusters))),
+        trusted=Readings(*np.zeros((len(Readings._fields), layout.clusters))),
         converters=converters,
         online=converters.online.reshape(-1),
         shares=np.full(layout.clusters, 1 / layout.clusters),
@@ -78,7 +78,7 @@ def switch_estimates(estimates: ClusterEstimates, parameters: Converters, online
 
 
 @equation
-def take_stock(estimates: ClusterEstimates, readings: Readings) -> None:
+def update_estimates(estimates: ClusterEstimates, readings: Readings) -> None:
     """After the estimator has seen these readings of each string."""
     strings = len(estimates.by_string) // len(estimates.protection)
     for number in range(len(estimates.protection)):
@@ -117,27 +117,27 @@ def _average_readings(
 
     For what is missing, it takes no current, the model's voltage, and the last spread around it.
     """
-    known, no_current, no_voltage = estimates.known, False, False
+    trusted, no_current, no_voltage = estimates.trusted, False, False
     for string in range(first, end):
         no_current |= estimates.by_string[string].current_stuck > 0
         no_voltage |= estimates.by_string[string].voltage_stuck > 0
-    shift_v = estimates.means[number].model_voltage_v - known.voltage_v[number]
+    shift_v = estimates.means[number].model_voltage_v - trusted.voltage_v[number]
     for values, means, is_stuck, stand_in in (
-        (readings.current_a, known.current_a, no_current, 0.0),
-        (readings.voltage_v, known.voltage_v, no_voltage, known.voltage_v[number] + shift_v),
+        (readings.current_a, trusted.current_a, no_current, 0.0),
+        (readings.voltage_v, trusted.voltage_v, no_voltage, trusted.voltage_v[number] + shift_v),
         (
             readings.lowest_cell_v,
-            known.lowest_cell_v,
+            trusted.lowest_cell_v,
             no_voltage,
-            known.lowest_cell_v[number] + shift_v,
+            trusted.lowest_cell_v[number] + shift_v,
         ),
         (
             readings.highest_cell_v,
-            known.highest_cell_v,
+            trusted.highest_cell_v,
             no_voltage,
-            known.highest_cell_v[number] + shift_v,
+            trusted.highest_cell_v[number] + shift_v,
         ),
-        (readings.temperature_c, known.temperature_c, False, known.temperature_c[number]),
+        (readings.temperature_c, trusted.temperature_c, False, trusted.temperature_c[number]),
     ):
         mean = _total(values[first:end]) / (end - first)
         means[number] = stand_in if is_stuck or np.isnan(mean) else mean
@@ -154,7 +154,7 @@ def _total(values: Floats) -> float:
 @equation
 def forecast(estimates: ClusterEstimates) -> None:
     """What the plant could give and take, from readings, estimates and its protection."""
-    converters, readings, cells = estimates.converters, estimates.known, estimates.cells
+    converters, readings, cells = estimates.converters, estimates.trusted, estimates.cells
     per_pcs = converters.online.shape[1]
     for pcs in range(len(converters.units)):
         least_out_w = least_in_w = np.inf

@@ -7,7 +7,12 @@ import numpy as np
 from freqreg_base.kernels import Call, Floats, Records, as_floats, equation, kernel, record_type
 from freqreg_base.limits import clip
 from freqreg_base.outputs import Named, only_named
-from storage_models.cluster_estimates import ClusterEstimates, build_estimates, forecast, take_stock
+from storage_models.cluster_estimates import (
+    ClusterEstimates,
+    build_estimates,
+    forecast,
+    update_estimates,
+)
 from storage_models.estimation.bank import SAMPLE_INTERVAL_S, Bank
 from storage_models.estimation.readings import Readings
 from storage_models.faults import Quantity
@@ -118,7 +123,7 @@ def _sample(monitor: _Monitor, time_s: float) -> None:
     if time_s:
         monitor.update_estimator()
     monitor.summarise()
-    take_stock(monitor.estimates, monitor.readings)
+    update_estimates(monitor.estimates, monitor.readings)
     _score(monitor, time_s)
     _report(monitor)
 

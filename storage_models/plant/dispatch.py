@@ -25,22 +25,22 @@ _REACHED = 1 - 1e-9
 
 
 class Dispatcher(NamedTuple):
-    """Weights are by PCS and cluster. `bound` counts the clusters that each `Limit` held back."""
+    """Weights are by PCS and cluster. `limited` counts the clusters that each `Limit` held back."""
 
     discharge_weight: Floats
     charge_weight: Floats
-    bound: Floats
+    limited: Floats
     cluster_w: Floats
     pcs_weight: Floats
     pcs_limit_w: Floats
     target_w: Floats
 
 
-def build_dispatcher(pcs: int, clusters_per_pcs: int, bound: Floats) -> Dispatcher:
+def build_dispatcher(pcs: int, clusters_per_pcs: int, limited: Floats) -> Dispatcher:
     return Dispatcher(
         discharge_weight=np.ones((pcs, clusters_per_pcs)),
         charge_weight=np.ones((pcs, clusters_per_pcs)),
-        bound=bound,
+        limited=limited,
         cluster_w=np.zeros(clusters_per_pcs),
         pcs_weight=np.zeros(pcs),
         pcs_limit_w=np.zeros(pcs),
@@ -94,8 +94,8 @@ def dispatch(
         for slot in range(clusters.shape[1]):
             dispatcher.pcs_weight[pcs] += weights[pcs, slot] * converters.online[pcs, slot]
     share(command_w, dispatcher.pcs_weight, dispatcher.pcs_limit_w, dispatcher.target_w)
-    for limit in range(len(dispatcher.bound)):
-        dispatcher.bound[limit] = 0.0
+    for limit in range(len(dispatcher.limited)):
+        dispatcher.limited[limit] = 0.0
 
     for pcs in range(len(units)):
         unit = units[pcs]
@@ -103,13 +103,13 @@ def dispatch(
         gap_w = clip(unit.response_w, unit.lowest_w, unit.highest_w) - target_w
         end_w, mean_w, ramping = respond(gap_w, settings.lag_s, settings.ramp_w_per_s, step_s)
         unit.response_w, unit.mean_w = target_w + end_w, target_w + mean_w
-        _feed(circuit, converters, dispatcher, clusters[pcs], pcs, ledger, step_s)
+        _draw_from_clusters(circuit, converters, dispatcher, clusters[pcs], pcs, ledger, step_s)
         unit.reactive_w = unit.online * reactive_w(settings, unit.mean_w)
-        _count_bound(converters, dispatcher, clusters[pcs], pcs, command_w, ramping)
+        _count_limited(converters, dispatcher, clusters[pcs], pcs, command_w, ramping)
 
 
 @equation
-def _feed(
+def _draw_from_clusters(
     circuit: Circuit,
     converters: ConverterBank,
     dispatcher: Dispatcher,
@@ -153,7 +153,7 @@ def _feed(
 
 
 @equation
-def _count_bound(
+def _count_limited(
     converters: ConverterBank,
     dispatcher: Dispatcher,
     group: Records,
@@ -167,15 +167,15 @@ def _count_bound(
         own_w = (converters.discharge_w if command_w > 0 else converters.charge_w)[pcs, slot]
         share_w = dispatcher.cluster_w[slot] if command_w > 0 else -dispatcher.cluster_w[slot]
         if not converters.online[pcs, slot]:
-            dispatcher.bound[Limit.TRIP.value] += 1
+            dispatcher.limited[Limit.TRIP.value] += 1
         elif ramping:
-            dispatcher.bound[Limit.RAMP.value] += 1
+            dispatcher.limited[Limit.RAMP.value] += 1
         elif exhausted and limit_w >= _REACHED * settings.active_rating_w:
-            dispatcher.bound[Limit.PCS.value] += 1
+            dispatcher.limited[Limit.PCS.value] += 1
         elif exhausted or (
             command_w != 0 and not settings.parallel and share_w >= _REACHED * own_w
         ):
             cluster = group[slot]
-            dispatcher.bound[
+            dispatcher.limited[
                 int(cluster.discharge_limit if command_w > 0 else cluster.charge_limit)
             ] += 1

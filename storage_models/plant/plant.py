@@ -61,13 +61,13 @@ class Plant(Copyable):
         # One block, so that a row of the time series is one conversion.
         sizes = [TOTALS.itemsize // 8, len(Limit), LEDGER.itemsize // 8]
         outputs = np.zeros(sum(sizes))
-        totals, bound, ledger = np.split(outputs, np.cumsum(sizes)[:-1])
+        totals, limited, ledger = np.split(outputs, np.cumsum(sizes)[:-1])
         per_cell = 1 / parameters.cells
         per_ah = per_cell / SECONDS_PER_HOUR
         scales = np.concatenate(
             [
                 np.ones(len(totals)),
-                np.full(len(bound), 1 / parameters.clusters),
+                np.full(len(limited), 1 / parameters.clusters),
                 np.full(len(LOSSES), 1 / JOULES_PER_MWH),
                 [per_ah, per_ah / (2 * cell.capacity_ah), per_cell, per_cell, per_cell],
             ]
@@ -80,7 +80,7 @@ class Plant(Copyable):
             clusters=np.zeros(shape, CLUSTER),
             counters=np.zeros(shape, CYCLE_COUNTER),
             converters=build_converters(parameters.converters, shape, parameters.merged_clusters),
-            dispatcher=build_dispatcher(*shape, bound),
+            dispatcher=build_dispatcher(*shape, limited),
             ledger=ledger.view(LEDGER),
             totals=totals.view(TOTALS),
             planned_s=np.array([_SHORTEST_STEP_S]),

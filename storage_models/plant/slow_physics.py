@@ -37,7 +37,7 @@ _FOUND = record_type(
     "energy_v",
     "reach",
     "floor_soc",
-    "warmth",
+    "thermal_stress",
 )
 
 
@@ -116,14 +116,14 @@ def leak_and_warm(
 def _find_side_currents(
     circuit: Circuit, results: Records, groups: Records, inputs: ClusterInputs
 ) -> None:
-    """Self-discharge and gassing, and what the warmth does to ageing."""
+    """Self-discharge and gassing, and the temperature's factor on ageing."""
     for first in starts_of(groups):
         cell, found = lanes_at(groups, first), lanes_at(results, first)
         table_c = within_table_c(cell.temperature_c)
         by_heat = temperature_line(circuit.temperature_lines, table_c)
         found.leak_a = cell.leak_scale * (by_heat.leak_a + by_heat.leak_a_slope * table_c)
         found.gassing_a = by_heat.gassing_a + by_heat.gassing_a_slope * table_c
-        found.warmth = by_heat.ageing + by_heat.ageing_slope * table_c
+        found.thermal_stress = by_heat.ageing + by_heat.ageing_slope * table_c
         found.voltage_v = cell_voltage_v(cell, inputs)
     if circuit.gassing_per_v:
         for first in starts_of(groups):
@@ -174,8 +174,10 @@ def age(
     calendar_total = cycle_total = fade_j = lost_as = 0.0
     for first in starts_of(groups):
         cell, found = lanes_at(groups, first), lanes_at(slow.found, first)
-        calendar = found.warmth * found.calendar_stress * calendar_wear
-        cycling = max(found.warmth, 1.0) * cycle_wear  # Cold does not spare a cell that works.
+        calendar = found.thermal_stress * found.calendar_stress * calendar_wear
+        cycling = (
+            max(found.thermal_stress, 1.0) * cycle_wear
+        )  # Cold does not spare a cell that works.
         soh = max(cell.soh - slow.acceleration * (calendar + cycling), LOWEST_SOH)
         capacity_as = cell.nameplate_as * (kept + (1 - kept) * soh)
         faded_as = cell.weight * (cell.capacity_as - capacity_as)

@@ -65,7 +65,7 @@ class PlantModel(NamedTuple):
     totals: Records
     planned_s: Floats  # The step for which the clusters' limits hold.
     longest_s: Floats  # Longer steps are taken in parts.
-    outputs: Floats  # The memory of `totals`, the dispatcher's `bound` and `ledger`.
+    outputs: Floats  # The memory of `totals`, the dispatcher's `limited` and `ledger`.
     scales: Floats
     signals: Floats  # The outputs times their scales, and last the mean SOH.
 
@@ -95,7 +95,7 @@ def _step_once(model: PlantModel, step_s: float, command_mw: float) -> float:
             for number in range(clusters.size):
                 cluster = clusters[number // per_pcs, number % per_pcs]
                 set_step(cluster, step_s)
-                _plan(model, number, cluster, step_s)
+                _find_next_limits(model, number, cluster, step_s)
             find_available(model.converters, clusters)
         dispatch(
             circuit, model.converters, model.dispatcher, clusters, ledger, 1e6 * command_mw, step_s
@@ -114,7 +114,7 @@ def _step_once(model: PlantModel, step_s: float, command_mw: float) -> float:
         for _ in range(2):
             measure_cells(spreads, number, groups, cluster, inputs_of(cluster, circuit.contact_ohm))
             # For the next step already, while these cells are in the cache.
-            _plan(model, number, cluster, model.planned_s[0])
+            _find_next_limits(model, number, cluster, model.planned_s[0])
             if not cut_back(circuit, cluster):
                 break
     find_available(model.converters, clusters)
@@ -122,7 +122,7 @@ def _step_once(model: PlantModel, step_s: float, command_mw: float) -> float:
 
 
 @equation
-def _plan(model: PlantModel, number: int, cluster: Record, step_s: float) -> None:
+def _find_next_limits(model: PlantModel, number: int, cluster: Record, step_s: float) -> None:
     look_ahead(cluster, step_s)
     is_near = may_reach_a_voltage_limit(model.circuit, cluster, step_s)
     if is_near:
