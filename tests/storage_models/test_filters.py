@@ -116,7 +116,8 @@ def our_filters(count):
 def correct(belief, resistances, sample, model=MODEL, unscented=True):
     work = Workspace(resistances, np.zeros(7), np.zeros(7))
     expected = predict_voltage(model, belief, work, sample, unscented)
-    return correction.correct(model, belief, work, sample, expected, NOISE).log_likelihood
+    innovation = correction.correct(model, belief, work, sample, expected, NOISE)
+    return innovation.exponent + math.log(innovation.density)
 
 
 def advance(belief, resistances, sample, unscented=True):
@@ -167,9 +168,9 @@ def test_imm_agrees_with_filterpy():
     likeliest = set()
     for sample in samples(drive):
         imm.mix(filters, probability, transition)
-        imm.weigh(probability, [*map(advance, filters, RESISTANCES, [sample] * 3)])
+        imm.weigh(probability, [*map(advance, filters, RESISTANCES, [sample] * 3)], np.ones(3))
         combined = imm.combine(
-            filters, probability, imm.Innovations(*np.zeros((4, 3))), np.zeros(7)
+            filters, probability, imm.Innovations(*np.zeros((5, 3))), np.zeros(7)
         )
         peer.predict()
         peer.update(sample.voltage_v)
@@ -252,7 +253,7 @@ def test_noise_matching_finds_the_size_of_the_noise(noise_v):
 
 def test_likelihoods_that_would_underflow_still_weigh_the_modes():
     probability = np.full(3, 1 / 3)
-    imm.weigh(probability, [-5000, -5000 + math.log(3), -9000])
+    imm.weigh(probability, [-5000, -5000 + math.log(3), -9000], np.ones(3))
     assert probability == pytest.approx([0.25, 0.75, 0])
 
 

@@ -40,31 +40,32 @@ class Filters(NamedTuple):
 @equation
 def run_in_lanes(step: Step, filters: Filters, first_group: float, end_group: float) -> None:
     end = min(int(end_group) * GROUP_SIZE, len(filters.signals))
-    for first in range(int(first_group) * GROUP_SIZE, end, LANES):
-        strings = neighbours_from(first)
-        own = in_lanes(filters.strings, strings)
-        run_string(step, filters, filters.settings, own, strings)
-        filters.signals[strings] = own.signals
+    for row in range(len(filters.block.intervals_s)):
+        for first in range(int(first_group) * GROUP_SIZE, end, LANES):
+            strings = neighbours_from(first)
+            own = in_lanes(filters.strings, strings)
+            take_sample(step, filters, filters.settings, own, row, strings)
+            filters.signals[strings] = own.signals
 
 
 @equation
-def run_string(step: Step, filters: Filters, settings: Any, own: Record, string: int) -> None:
-    """Through all samples of the block, while its memory is in the processor's cache."""
+def take_sample(
+    step: Step, filters: Filters, settings: Any, own: Record, row: int, string: int
+) -> None:
     block, readings = filters.block, filters.block.readings
-    for row in range(len(block.intervals_s)):
-        read = Readings(
-            readings.current_a[row][string],
-            readings.mean_current_a[row][string],
-            readings.voltage_v[row][string],
-            readings.lowest_cell_v[row][string],
-            readings.highest_cell_v[row][string],
-            readings.temperature_c[row][string],
-        )
-        fetches = row == 0 and len(filters.strings) > _GROUPS_IN_CACHE
-        if fetches:
-            fetch_ahead(filters.strings, string, 0, 2)
-        sample = next_sample(filters.model, own, read, block.intervals_s[row])
-        if fetches:
-            fetch_ahead(filters.strings, string, 1, 2)
-        step(filters.model, settings, own, sample)
-        block.history[row][string] = own.estimate
+    read = Readings(
+        readings.current_a[row][string],
+        readings.mean_current_a[row][string],
+        readings.voltage_v[row][string],
+        readings.lowest_cell_v[row][string],
+        readings.highest_cell_v[row][string],
+        readings.temperature_c[row][string],
+    )
+    is_large = len(filters.strings) > _GROUPS_IN_CACHE
+    if is_large:
+        fetch_ahead(filters.strings, string, 0, 2)
+    sample = next_sample(filters.model, own, read, block.intervals_s[row])
+    if is_large:
+        fetch_ahead(filters.strings, string, 1, 2)
+    step(filters.model, settings, own, sample)
+    block.history[row][string] = own.estimate

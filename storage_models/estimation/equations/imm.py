@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple, TypeAlias
 
-from freqreg_base.kernels import Floats, Records, equation
+from freqreg_base.kernels import Floats, Record, Records, equation
 from freqreg_base.lanes import scratch
 from storage_models.estimation.equations.belief import (
     FADE,
@@ -23,7 +23,16 @@ class Innovations(NamedTuple):
     soc_variance_before: Floats  # Times the mode's probability then.
     model_voltage_v: Floats
     sigmas: Floats
-    log_likelihood: Floats
+    exponent: Floats
+    density: Floats
+
+
+class _States(NamedTuple):
+    """The first mode's, and how far the others' are from it."""
+
+    first: Floats
+    second_apart: Floats
+    third_apart: Floats
 
 
 @equation
@@ -35,36 +44,47 @@ def mean(weights: Floats | ByMode, values: Floats | ByMode) -> float:
 def mix(beliefs: Records, probability: Floats, transition: Floats) -> None:
     """Restart each filter from what all knew, and predict its mode's probability.
 
-    `transition[i, j]` is the chance of going from mode i to j. Moments are taken about the first
-    mode's state, so that all three mixtures share them.
+    `transition[i, j]` is the chance of going from mode i to j.
     """
     before = probability[0], probability[1], probability[2]
     to_first, probability[0] = _origins(before, transition, 0)
     to_second, probability[1] = _origins(before, transition, 1)
     to_third, probability[2] = _origins(before, transition, 2)
     first, second, third = beliefs[0], beliefs[1], beliefs[2]
-    second_apart, third_apart = scratch(STATES), scratch(STATES)
-    first_shift, second_shift, third_shift = scratch(STATES), scratch(STATES), scratch(STATES)
+    for entry in range(len(first.covariance)):
+        covariances = first.covariance[entry], second.covariance[entry], third.covariance[entry]
+        first.covariance[entry] = mean(to_first, covariances)
+        second.covariance[entry] = mean(to_second, covariances)
+        third.covariance[entry] = mean(to_third, covariances)
+    states = _States(scratch(STATES), scratch(STATES), scratch(STATES))
     for row in range(STATES):
-        centre = first.state[row]
-        apart = second.state[row] - centre, third.state[row] - centre
-        second_apart[row], third_apart[row] = apart
-        first_shift[row] = to_first[1] * apart[0] + to_first[2] * apart[1]
-        second_shift[row] = to_second[1] * apart[0] + to_second[2] * apart[1]
-        third_shift[row] = to_third[1] * apart[0] + to_third[2] * apart[1]
-        first.state[row] = centre + first_shift[row]
-        second.state[row] = centre + second_shift[row]
-        third.state[row] = centre + third_shift[row]
+        states.first[row] = first.state[row]
+        states.second_apart[row] = second.state[row] - first.state[row]
+        states.third_apart[row] = third.state[row] - first.state[row]
+    _mix_states(first, to_first, states)
+    _mix_states(second, to_second, states)
+    _mix_states(third, to_third, states)
+
+
+@equation
+def _mix_states(belief: Record, weights: ByMode, states: _States) -> None:
+    """Their mean x, and their spread Σ w (xᵢ − x)(xᵢ − x)ᵀ, which is Σ w (xᵢ − x)(xᵢ − x₁)ᵀ."""
+    first, second_apart, third_apart = states
+    second, third = scratch(STATES), scratch(STATES)
+    for row in range(STATES):
+        shift = weights[1] * second_apart[row] + weights[2] * third_apart[row]
+        belief.state[row] = first[row] + shift
+        second[row] = weights[1] * (second_apart[row] - shift)
+        third[row] = weights[2] * (third_apart[row] - shift)
+    _add_product(belief.covariance, second, second_apart)
+    _add_product(belief.covariance, third, third_apart)
+
+
+@equation
+def _add_product(covariance: Floats, left: Floats, right: Floats) -> None:
+    for row in range(STATES):
         for column in range(row + 1):
-            entry = pair(row, column)
-            moments = (
-                first.covariance[entry],
-                second.covariance[entry] + second_apart[row] * second_apart[column],
-                third.covariance[entry] + third_apart[row] * third_apart[column],
-            )
-            first.covariance[entry] = _central(to_first, moments, first_shift, row, column)
-            second.covariance[entry] = _central(to_second, moments, second_shift, row, column)
-            third.covariance[entry] = _central(to_third, moments, third_shift, row, column)
+            covariance[pair(row, column)] += left[row] * right[column]
 
 
 @equation
@@ -79,23 +99,23 @@ def _origins(probability: ByMode, transition: Floats, target: int) -> tuple[ByMo
 
 
 @equation
-def _central(weights: ByMode, moments: ByMode, shift: Floats, row: int, column: int) -> float:
-    return float(mean(weights, moments) - shift[row] * shift[column])
+def weigh(probability: Floats, exponent: Floats, density: Floats) -> None:
+    """Bayes' rule on the modes, whose likelihoods are density · exp(exponent).
 
-
-@equation
-def weigh(probability: Floats, log_likelihood: Floats) -> None:
-    """Bayes' rule on the modes, in logarithms, so that no likelihood underflows."""
-    best = max(max(log_likelihood[0], log_likelihood[1]), log_likelihood[2])
+    Only the exponents' differences count, so that no likelihood underflows.
+    """
+    best = max(max(exponent[0], exponent[1]), exponent[2])
     for mode in range(len(probability)):
-        probability[mode] *= math.exp(log_likelihood[mode] - best)
+        probability[mode] *= density[mode] * math.exp(exponent[mode] - best)
     share = 1 / (probability[0] + probability[1] + probability[2])
     for mode in range(len(probability)):
         probability[mode] *= share
 
 
 @equation
-def combine(beliefs: Records, probability: Floats, seen: Innovations, state: Floats) -> Posterior:
+def combine(
+    beliefs: Records, probability: Floats, innovations: Innovations, state: Floats
+) -> Posterior:
     """The filters' joint belief, whose mean goes to `state`."""
     for row in range(STATES):
         state[row] = mean(
@@ -106,11 +126,11 @@ def combine(beliefs: Records, probability: Floats, seen: Innovations, state: Flo
         soc_variance=_joint(beliefs, probability, state, SOC, SOC),
         soc_with_fade=_joint(beliefs, probability, state, SOC, FADE),
         fade_variance=_joint(beliefs, probability, state, FADE, FADE),
-        soc_variance_before=seen.soc_variance_before[0]
-        + seen.soc_variance_before[1]
-        + seen.soc_variance_before[2],
-        model_voltage_v=mean(probability, seen.model_voltage_v),
-        sigmas=mean(probability, seen.sigmas),
+        soc_variance_before=innovations.soc_variance_before[0]
+        + innovations.soc_variance_before[1]
+        + innovations.soc_variance_before[2],
+        model_voltage_v=mean(probability, innovations.model_voltage_v),
+        sigmas=mean(probability, innovations.sigmas),
     )
     keep_physical(state)  # The weights add up to 1 only within rounding.
     return posterior

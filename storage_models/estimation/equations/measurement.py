@@ -96,8 +96,9 @@ def predict_voltage(
         series_ohm(sample, ohm[DIAPHRAGM]),
         sample.error_v,
     )
-    per_sigma = 1 / math.sqrt(covariance[pair(SOC, SOC)])
-    for row in range(STATES):
+    axis[SOC] = math.sqrt(covariance[pair(SOC, SOC)])
+    per_sigma = 1 / axis[SOC]
+    for row in range(SOC + 1, STATES):
         axis[row] = covariance[pair(row, SOC)] * per_sigma
     along_v = _linear_v(slopes, axis)
     for row in range(STATES):

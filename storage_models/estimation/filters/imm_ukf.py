@@ -74,7 +74,7 @@ def _step(model: Model, settings: _Settings, own: Record, sample: Sample) -> Non
     """One sample of one string. `own` is its `_STRING`."""
     beliefs, probability, ohm = own.beliefs, own.signals.probability, own.signals.weighted_ohm
     innovations = imm.Innovations(
-        scratch(_MODES), scratch(_MODES), scratch(_MODES), scratch(_MODES)
+        scratch(_MODES), scratch(_MODES), scratch(_MODES), scratch(_MODES), scratch(_MODES)
     )
 
     # Mix (the paper's step 1, eq. 7).
@@ -93,8 +93,8 @@ def _step(model: Model, settings: _Settings, own: Record, sample: Sample) -> Non
     # Weigh the modes (step 3, eq. 15 to 19).
     evidence = evidence_of(model, sample, own.combined[OFFSET], settings.constant_voltage_band_v)
     for mode in range(_MODES):
-        innovations.log_likelihood[mode] += evidence[mode]
-    imm.weigh(probability, innovations.log_likelihood)
+        innovations.exponent[mode] += evidence[mode]
+    imm.weigh(probability, innovations.exponent, innovations.density)
 
     # Combine (step 4, eq. 20 and 21).
     posterior = imm.combine(beliefs, probability, innovations, own.combined)
@@ -118,7 +118,7 @@ def _update(
     expected = predict_voltage(model, belief, work, sample, True)  # Eq. 11 to 13.
     sensor_v2 = noise_v2(model.tuning, sample, work.ohm[DIAPHRAGM], rd_variance_ohm2(identifier))
     innovation = correct(model, belief, work, sample, expected, sensor_v2)  # Eq. 14 and 15.
-    innovations.sigmas[mode], innovations.log_likelihood[mode] = innovation
+    innovations.sigmas[mode], innovations.exponent[mode], innovations.density[mode] = innovation
     innovations.model_voltage_v[mode] = expected.centre_v
     innovations.soc_variance_before[mode] = own.signals.probability[mode] * soc_variance
 

@@ -22,7 +22,7 @@ from storage_models.cells.data_sheet import DataSheet
 from storage_models.estimation.additions import guards, rests
 from storage_models.estimation.additions.recovery import LOST_SOC_SIGMA
 from storage_models.estimation.bank.compiled import CompiledEstimator, string_type
-from storage_models.estimation.bank.loops import Filters, run_string
+from storage_models.estimation.bank.loops import Filters, take_sample
 from storage_models.estimation.equations.belief import BRANCH1, BRANCH2, DIAPHRAGM, WIDEST_SOC_SIGMA
 from storage_models.estimation.equations.measurement import noise_v2
 from storage_models.estimation.equations.noise_matching import WINDOW, match_noise
@@ -117,7 +117,8 @@ def _run(filters: Filters, first: float, end: float) -> None:
     for string in range(int(first), int(end)):
         particles, drawn = swarms.particles[string], swarms.drawn[string]
         swarm = _Swarm(particles, drawn, swarms.quantiles, swarms.least_effective)
-        run_string(_step, filters, swarm, filters.strings[string], string)
+        for row in range(len(filters.block.intervals_s)):
+            take_sample(_step, filters, swarm, filters.strings[string], row, string)
 
 
 @equation

@@ -34,10 +34,11 @@ _ENOUGH_SWING, _ENOUGH_SWING_IF_OPEN, _OPEN_FADE = 0.5, 0.1, 0.03
 
 
 class Innovation(NamedTuple):
-    """Both are 0 without a voltage."""
+    """Eq. 15 is density · exp(exponent). Without a voltage that is 1, and `sigmas` is 0."""
 
     sigmas: float
-    log_likelihood: float
+    exponent: float
+    density: float
 
 
 @equation
@@ -52,17 +53,17 @@ def correct(
     """After `predict_voltage`. A missing voltage or an outlier changes nothing."""
     tuning, state, covariance = model.tuning, belief.state, belief.covariance
     seen, variance_v2 = not_(math.isnan(sample.voltage_v)), expected.model_v2 + sensor_v2
-    sigmas = where(seen, expected.innovation_v, 0.0) / math.sqrt(variance_v2)
-    gate_sigmas = GATE_SIGMAS if tuning.gate else math.inf
-    counted = min(abs(sigmas), gate_sigmas)
-    log_likelihood = where(seen, -(counted**2 + math.log(math.tau * variance_v2)) / 2, 0.0)
+    innovation_v, per_sigma = where(seen, expected.innovation_v, 0.0), 1 / math.sqrt(variance_v2)
+    sigmas, gate_sigmas = innovation_v * per_sigma, GATE_SIGMAS if tuning.gate else math.inf
+    exponent = -(min(abs(sigmas), gate_sigmas) ** 2) / 2
+    density = where(seen, per_sigma * math.tau**-0.5, 1.0)
     before_soc, fade, fade_variance = state[SOC], state[FADE], covariance[pair(FADE, FADE)]
     offset_a, offset_a2 = state[OFFSET], covariance[pair(OFFSET, OFFSET)]
 
     searches = seen & (work.axis[SOC] > SEARCH_FROM_SIGMA) & (tuning.search > 0)
-    updates = seen & not_(searches) & (abs(sigmas) <= gate_sigmas)
+    updates = seen & not_(searches) & (innovation_v**2 <= gate_sigmas**2 * variance_v2)
     if tuning.gate:
-        variance_v2 *= max(sigmas**2 * _SOFT_SIGMAS**-2, 1.0)
+        variance_v2 = max(variance_v2, innovation_v**2 * _SOFT_SIGMAS**-2)
     if anywhere(searches):
         # Rd's factors are those of the SOC that was believed.
         series_v = work.ohm[DIAPHRAGM] * sample.series_factor * sample.current_a
@@ -83,7 +84,7 @@ def correct(
     may_gas = (before_soc > GASSING_SOC) & (sample.mean_current_a < offset_a)
     _restore(belief, OFFSET, offset_a, offset_a2, may_gas)
     keep_physical(state)
-    return Innovation(sigmas, log_likelihood)
+    return Innovation(sigmas, exponent, density)
 
 
 @equation
