@@ -8,7 +8,7 @@ Conditions combine with `&`, `|` and `not_`. With floats, and as plain Python, i
 from operator import not_
 
 from freqreg_base.lanes import functions  # noqa: F401  It teaches numba `exp` and `log`.
-from freqreg_base.lanes.neighbours import fetch_ahead, in_lanes, neighbours_from
+from freqreg_base.lanes.neighbours import in_lanes, neighbours_from
 from freqreg_base.lanes.numbers import LANES, anywhere, where
 from freqreg_base.lanes.records import row_at, scratch
 from freqreg_base.lanes.storage import GROUP_SIZE, interleave, separate
@@ -17,7 +17,6 @@ __all__ = [
     "GROUP_SIZE",
     "LANES",
     "anywhere",
-    "fetch_ahead",
     "in_lanes",
     "interleave",
     "neighbours_from",

@@ -12,10 +12,9 @@ from numba.extending import lower_builtin, models, register_model
 from freqreg_base.kernels import Record, Records
 from freqreg_base.lanes.numbers import LANES, VECTOR, declare, lanes
 from freqreg_base.lanes.records import FLOAT_BYTES, Interleaved, least, pair_at, shuffled, zipped
-from freqreg_base.lanes.storage import GROUP_SIZE
+from freqreg_base.lanes.storage import GROUP_SIZE, TOO_MANY_TO_CACHE
 
-_ADDRESS, _WORD, _LINE_BYTES = cgutils.voidptr_t, cgutils.intp_t, 64
-_PART_OF_PARTS = types.intp, types.intp
+_ADDRESS, _WORD = cgutils.voidptr_t, cgutils.intp_t
 
 
 class _Neighbours(types.Type):  # type: ignore[misc]
@@ -36,14 +35,6 @@ def neighbours_from(first: int) -> int:
 def in_lanes(groups: Records, neighbours: int) -> Record:
     """Their part of what `interleave` gave, as a record whose floats are lanes."""
     raise NotImplementedError(f"Only a kernel can work on {type(groups)} at {neighbours}.")
-
-
-def fetch_ahead(groups: Records, neighbours: int, part: int, parts: int) -> None:
-    """Have one of equal parts of their share of the next group loaded into the cache.
-
-    The processor takes few such requests at once, so ask for each part at another point.
-    With a plain index it does nothing.
-    """
 
 
 def _array(context: Any, builder: Any, called: Any, values: Any) -> Any:
@@ -90,20 +81,9 @@ def _write(context: Any, builder: Any, called: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
-def _prefetch(context: Any, builder: Any, called: Any, values: Any) -> Any:
-    (_, first, part, parts), size = values, called.args[0].dtype.size
-    share = size * LANES // GROUP_SIZE
-    start = builder.bitcast(_array(context, builder, called, values).data, _ADDRESS)
-    ahead = builder.mul(builder.add(first, _WORD(GROUP_SIZE)), _WORD(size // GROUP_SIZE))
-    lines = builder.add(builder.udiv(_WORD(share // _LINE_BYTES), parts), _WORD(1))
-    kind = ir.FunctionType(ir.VoidType(), [_ADDRESS, *[cgutils.int32_t] * 3])
-    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-    reads_data_into_level_2 = [*map(cgutils.int32_t, (0, 2, 1))]
-    with cgutils.for_range(builder, lines) as loop:  # Past the array's end it does no harm.
-        line = builder.add(builder.mul(part, lines), loop.index)
-        offset = builder.add(ahead, builder.mul(line, _WORD(_LINE_BYTES)))
-        builder.call(function, [builder.gep(start, [offset]), *reads_data_into_level_2])
-    return context.get_dummy_value()
+def _type_in_lanes(groups: Any, _index: Any) -> Any:
+    ahead_bytes = groups.dtype.size if TOO_MANY_TO_CACHE in groups.dtype.fields else 0
+    return signature(Interleaved(groups.dtype, (), ahead_bytes), groups, _NEIGHBOURS)
 
 
 def _type_reading(floats: Any, index: Any) -> Any:
@@ -119,15 +99,8 @@ def _type_writing(rows: Any, index: Any, view: Any) -> Any:
 
 declare(neighbours_from, lambda _first: signature(_NEIGHBOURS, types.intp))
 lower_builtin(neighbours_from, types.intp)(lambda _context, _builder, _called, values: values[0])
-declare(in_lanes, lambda groups, _index: signature(Interleaved(groups.dtype), groups, _NEIGHBOURS))
+declare(in_lanes, _type_in_lanes)
 lower_builtin(in_lanes, types.Array, _NEIGHBOURS)(_find_in_groups)
-declare(
-    fetch_ahead, lambda groups, index, *_: signature(types.none, groups, index, *_PART_OF_PARTS)
-)
-lower_builtin(fetch_ahead, types.Array, _NEIGHBOURS, *_PART_OF_PARTS)(_prefetch)
-lower_builtin(fetch_ahead, types.Array, types.intp, *_PART_OF_PARTS)(
-    lambda context, *_: context.get_dummy_value()
-)
 declare(operator.getitem, _type_reading)
 lower_builtin(operator.getitem, types.Array, _NEIGHBOURS)(_read)
 declare(operator.setitem, _type_writing)

@@ -33,16 +33,16 @@ _IN_ROWS = ir.LiteralStructType([ir.ArrayType(_ADDRESS, LANES), _WORD, _WORD])
 class _View(types.Type):  # type: ignore[misc]
     """Of a record or an array of a fixed shape, whose floats are lanes."""
 
-    def __init__(self, item: Any, shape: tuple[int, ...] = ()) -> None:
-        self.item, self.shape = item, shape
+    def __init__(self, item: Any, shape: tuple[int, ...] = (), ahead_bytes: int = 0) -> None:
+        self.item, self.shape, self.ahead_bytes = item, shape, ahead_bytes
         digest = hashlib.sha256(str(item).encode()).hexdigest()[:12]  # Short names compile faster.
-        super().__init__(f"{type(self).__name__}_{digest}{shape}")
+        super().__init__(f"{type(self).__name__}_{digest}{shape}{ahead_bytes}")
 
     def part(self, item: Any, shape: tuple[int, ...] = ()) -> Any:
         if isinstance(item, types.NestedArray):
             item, shape = item.dtype, item.shape
         is_one_value = item == types.float64 and shape == self.value_shape
-        return lanes if is_one_value else type(self)(item, shape)
+        return lanes if is_one_value else type(self)(item, shape, self.ahead_bytes)
 
 
 class Interleaved(_View):
@@ -55,6 +55,19 @@ class Interleaved(_View):
 
     def load(self, builder: Any, address: Any) -> Any:
         return builder.load(builder.bitcast(address, VECTOR.as_pointer()), align=FLOAT_BYTES)
+
+    def store(self, builder: Any, address: Any, value: Any) -> None:
+        """With `ahead_bytes`, it also asks for the next group's field to be loaded into the cache.
+
+        That spreads the requests over the work. The processor takes only a few at once.
+        """
+        builder.store(value, builder.bitcast(address, VECTOR.as_pointer()), align=FLOAT_BYTES)
+        if self.ahead_bytes:
+            kind = ir.FunctionType(ir.VoidType(), [_ADDRESS, *[cgutils.int32_t] * 3])
+            prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+            ahead = builder.gep(address, [_WORD(self.ahead_bytes)])  # Harmless past the end.
+            reads_data_into_level_2 = map(cgutils.int32_t, (0, 2, 1))
+            builder.call(prefetch, [ahead, *reads_data_into_level_2])
 
 
 class Gathered(_View):
@@ -116,10 +129,6 @@ def _read(builder: Any, view: Any, part: Any, place: Any) -> Any:
     return view.load(builder, place) if part == lanes else place
 
 
-def _write(builder: Any, address: Any, value: Any) -> None:
-    builder.store(value, builder.bitcast(address, VECTOR.as_pointer()), align=FLOAT_BYTES)
-
-
 def _field(builder: Any, view: Any, place: Any, name: str) -> Any:
     return view.moved(builder, place, _WORD(view.item.offset(name)))
 
@@ -146,7 +155,7 @@ def _get_field(_context: Any, builder: Any, view: Any, place: Any, name: str) ->
 
 def _set_field(context: Any, builder: Any, called: Any, values: Any, name: str) -> None:
     value = context.cast(builder, values[1], called.args[1], lanes)
-    _write(builder, _field(builder, called.args[0], values[0], name), value)
+    called.args[0].store(builder, _field(builder, called.args[0], values[0], name), value)
 
 
 def _type_element(view: Any, index: Any) -> Any:
@@ -168,7 +177,7 @@ def _type_assignment(view: Any, index: Any, _value: Any) -> Any:
 
 
 def _set_element(context: Any, builder: Any, called: Any, values: Any) -> Any:
-    _write(builder, _element(builder, called.args[0], *values[:2]), values[2])
+    called.args[0].store(builder, _element(builder, called.args[0], *values[:2]), values[2])
     return context.get_dummy_value()
 
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from freqreg_base.kernels import Call, Floats, Records, as_floats, equation, kernel, record_type
+from freqreg_base.kernels import Call, Floats, Records, equation, kernel, record_type
 from freqreg_base.outputs import Named
 from storage_models.cells.circuit import Circuit, temperature_line, within_table_c
 from storage_models.cells.data_sheet import DataSheet
-from storage_models.estimation.readings import ESTIMATE, FLAGS
+from storage_models.estimation.readings import FLAGS
 
 _COMMON = record_type(
     "soc_estimated",
@@ -29,9 +29,6 @@ class Summary(NamedTuple):
 
 class _Means(NamedTuple):
     estimates: Records
-    estimate_rows: Floats  # The same memory,
-    mean: Records
-    mean_row: Floats  # and again.
     common: Records
     own_rows: Floats
     own_means: Floats
@@ -42,13 +39,10 @@ class _Means(NamedTuple):
 
 def build_summary(estimates: Records, cell: DataSheet, circuit: Circuit, own: Named) -> Summary:
     """`own` has the estimator's further values, with a row for each string."""
-    common, mean = _COMMON.names or (), np.zeros(1, ESTIMATE)
+    common = _COMMON.names or ()
     values = np.zeros(len(common) + len(own.names))
     means = _Means(
         estimates,
-        as_floats(estimates).reshape(len(estimates), -1),
-        mean,
-        as_floats(mean),
         values[: len(common)].view(_COMMON),
         own.values,
         values[len(common) :],
@@ -61,31 +55,56 @@ def build_summary(estimates: Records, cell: DataSheet, circuit: Circuit, own: Na
 
 @kernel
 def _summarise(means: _Means) -> None:
-    _average(means.estimate_rows, means.mean_row)
-    _average(means.own_rows, means.own_means)
-    nameplate_soc = warm_ohm = 0.0
+    """In one pass, since the estimates of a large plant do not fit the processor's cache."""
+    soc = sigma = nameplate_soc = soh = warm_ohm = capacity = offset_a = 0.0
+    soh_measured = capacity_measured = outlier = voltage_stuck = current_stuck = 0.0
     for string in range(len(means.estimates)):
         estimate = means.estimates[string]
         table_c = within_table_c(estimate.temperature_c)
         line = temperature_line(means.temperature_lines, table_c)
         warmth = line.diaphragm + line.diaphragm_slope * table_c
+        soc += estimate.soc
+        sigma += estimate.soc_sigma
         nameplate_soc += estimate.soc * estimate.soh_capacity
+        soh += estimate.soh
         warm_ohm += (means.end_of_life_ohm - means.ageing_ohm * estimate.soh) * warmth
-    shown, mean, count = means.common[0], means.mean[0], len(means.estimates)
-    shown.soc_estimated, shown.soc_sigma, shown.soh_estimated = mean.soc, mean.soc_sigma, mean.soh
-    shown.soc_nameplate_estimated = nameplate_soc / count
-    shown.soh_uncorrected_estimated = (means.end_of_life_ohm - warm_ohm / count) / means.ageing_ohm
-    shown.soh_capacity_estimated = mean.soh_capacity
-    shown.current_offset_estimated_a = mean.current_offset_a
-    shown.soh_measured_share, shown.outlier_share = mean.soh_measured, mean.outlier
-    shown.capacity_measured_share = mean.capacity_measured
-    shown.voltage_stuck_share, shown.current_stuck_share = mean.voltage_stuck, mean.current_stuck
+        capacity += estimate.soh_capacity
+        offset_a += estimate.current_offset_a
+        soh_measured += estimate.soh_measured
+        capacity_measured += estimate.capacity_measured
+        outlier += estimate.outlier
+        voltage_stuck += estimate.voltage_stuck
+        current_stuck += estimate.current_stuck
+    mean, count = means.common[0], len(means.estimates)
+    mean.soc_estimated, mean.soc_sigma = soc / count, sigma / count
+    mean.soc_nameplate_estimated, mean.soh_estimated = nameplate_soc / count, soh / count
+    mean.soh_uncorrected_estimated = (means.end_of_life_ohm - warm_ohm / count) / means.ageing_ohm
+    mean.soh_capacity_estimated, mean.current_offset_estimated_a = (
+        capacity / count,
+        offset_a / count,
+    )
+    mean.soh_measured_share, mean.outlier_share = soh_measured / count, outlier / count
+    mean.capacity_measured_share = capacity_measured / count
+    mean.voltage_stuck_share, mean.current_stuck_share = (
+        voltage_stuck / count,
+        current_stuck / count,
+    )
+    _average(means.own_rows, means.own_means)
 
 
 @equation
 def _average(rows: Floats, means: Floats) -> None:
-    for column in range(len(means)):
-        total = 0.0
+    """Three columns at a time, so that no sum waits for its own last addition."""
+    last = len(means) - 1
+    for first in range(0, len(means), 3):
+        second, third = min(first + 1, last), min(first + 2, last)
+        one = two = three = 0.0
         for row in range(len(rows)):
-            total += rows[row, column]
-        means[column] = total / len(rows)
+            one += rows[row, first]
+            two += rows[row, second]
+            three += rows[row, third]
+        means[first], means[second], means[third] = (
+            one / len(rows),
+            two / len(rows),
+            three / len(rows),
+        )

@@ -8,15 +8,13 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 from freqreg_base.kernels import Floats, Record, Records, equation
-from freqreg_base.lanes import GROUP_SIZE, LANES, fetch_ahead, in_lanes, neighbours_from
+from freqreg_base.lanes import GROUP_SIZE, LANES, in_lanes, neighbours_from
 from storage_models.estimation.equations.sample import Sample
 from storage_models.estimation.equations.tuning import Model
 from storage_models.estimation.readings import Readings
 from storage_models.estimation.stages.sampling import next_sample
 
 Step: TypeAlias = Callable[[Model, Any, Record, Sample], None]
-# More do not stay in the processor's cache from one sample to the next.
-_GROUPS_IN_CACHE = 50
 
 
 class Block(NamedTuple):
@@ -61,11 +59,7 @@ def take_sample(
         readings.highest_cell_v[row][string],
         readings.temperature_c[row][string],
     )
-    is_large = len(filters.strings) > _GROUPS_IN_CACHE
-    if is_large:
-        fetch_ahead(filters.strings, string, 0, 2)
-    sample = next_sample(filters.model, own, read, block.intervals_s[row])
-    if is_large:
-        fetch_ahead(filters.strings, string, 1, 2)
-    step(filters.model, settings, own, sample)
+    step(
+        filters.model, settings, own, next_sample(filters.model, own, read, block.intervals_s[row])
+    )
     block.history[row][string] = own.estimate
