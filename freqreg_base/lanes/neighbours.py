@@ -93,7 +93,7 @@ def _type_reading(floats: Any, index: Any) -> Any:
 
 def _type_writing(rows: Any, index: Any, view: Any) -> Any:
     fits = index == _NEIGHBOURS and rows.layout == "C" and rows.dtype.size != FLOAT_BYTES
-    fits = fits and view.item.size == GROUP_SIZE * rows.dtype.size
+    fits = fits and [*view.item.fields][: len(rows.dtype)] == [*rows.dtype.fields]
     return signature(types.none, rows, index, view) if fits else None
 
 

@@ -10,11 +10,10 @@ from freqreg_base.kernels import equation, record_type
 from freqreg_base.lanes import (
     LANES,
     anywhere,
-    counting_from,
     in_lanes,
     interleave,
+    neighbours_from,
     not_,
-    publish,
     row_at,
     scratch,
     separate,
@@ -47,10 +46,11 @@ def everything(results, lines, curve, x, y):
 
 @numba.njit
 def in_groups(groups, lines, curve, xs, ys, rows):
-    for number in range(len(groups)):
-        results, places = in_lanes(groups[number]), counting_from(number * LANES)
-        everything(results, lines, curve, row_at(xs, places), row_at(ys, places))
-        publish(results, rows, places)
+    for first in range(0, len(rows), LANES):
+        places = neighbours_from(first)
+        results = in_lanes(groups, places)
+        everything(results, lines, curve, xs[places], ys[places])
+        rows[places] = results
 
 
 def run(xs, ys):
@@ -61,7 +61,7 @@ def run(xs, ys):
     return rows[:-1]
 
 
-@pytest.mark.parametrize("count", [1, LANES, 1003])
+@pytest.mark.parametrize("count", [1, LANES, 1003, 20_201])  # The last are too many to cache.
 def test_lanes_agree_with_plain_python(count):
     stream = np.random.default_rng(count)
     xs = stream.uniform(-7, 7, count) * stream.choice([0, 1e-9, 1, 100], count)
@@ -70,8 +70,8 @@ def test_lanes_agree_with_plain_python(count):
     for results, x, y in zip(expected, xs, ys, strict=True):
         everything(results, LINES, polyline(*CURVE), x, y)
     for name in RESULTS.names:
-        tolerance = 1e-15 if name in ("exp", "log") else 1e-12
-        np.testing.assert_allclose(rows[name], expected[name], rtol=tolerance, err_msg=name)
+        rtol, atol = (1e-15, 0) if name in ("exp", "log") else (1e-12, 1e-14 * (name == "curve"))
+        np.testing.assert_allclose(rows[name], expected[name], rtol, atol, err_msg=name)
     np.testing.assert_allclose(rows["curve"], [value_at(CURVE, x) for x in xs], rtol=1e-11)
 
 
@@ -83,8 +83,8 @@ def test_wild_values_stay_in_their_lane_and_in_the_table():
 
 def test_a_branch_on_lanes_does_not_compile():
     @numba.njit
-    def branching():
-        return 1 if counting_from(0) > 3 else 0
+    def branching(values):
+        return 1 if values[neighbours_from(0)] > 3 else 0
 
     with pytest.raises(numba.errors.NumbaError, match="mask"):
-        branching()
+        branching(np.zeros(LANES))

@@ -4,12 +4,13 @@ from functools import partial
 
 import numpy as np
 from filterpy.kalman import IMMEstimator, MerweScaledSigmaPoints, UnscentedKalmanFilter
+from scipy.special import expit
 
 from freqreg_base.lanes import separate
 from storage_models import ImmUkfParameters, Readings
 from storage_models.cells.circuit import open_circuit_v
 from storage_models.estimation.bank.compiled import string_type
-from storage_models.estimation.equations import belief, measurement, modes, regression
+from storage_models.estimation.equations import belief, measurement, regression
 from storage_models.estimation.stages.sampling import next_sample
 
 # The additions that are more states. The capacity's state is left out, since it learns only late.
@@ -67,7 +68,8 @@ class Twin:
             one.Q, one.R = np.diag(drift), np.array([[noise_v2]])
         charging = -2 * ((sample.current_a - self.imm.x[4]) / tuning.current_noise_a + 3)
         into_band_v = sample.voltage_v - self.model.circuit.max_voltage_v + 0.01
-        self.evidence = np.exp(modes.log_evidence(charging, 2 * into_band_v / 1e-3))
+        charge, ceiling = expit(charging), expit(2 * into_band_v / 1e-3)
+        self.evidence = np.array([charge * (1 - ceiling), charge * ceiling, expit(-charging)])
 
     def step(self):
         self.imm.predict()

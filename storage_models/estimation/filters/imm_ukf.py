@@ -28,7 +28,7 @@ from storage_models.estimation.equations.belief import (
     pair,
 )
 from storage_models.estimation.equations.measurement import Workspace, noise_v2, predict_voltage
-from storage_models.estimation.equations.modes import DISCHARGE, MODES, evidence_of
+from storage_models.estimation.equations.modes import DISCHARGE, MODES, add_evidence
 from storage_models.estimation.equations.prediction import predict
 from storage_models.estimation.equations.regression import (
     REGRESSION,
@@ -73,27 +73,27 @@ class _Settings(NamedTuple):
 def _step(model: Model, settings: _Settings, own: Record, sample: Sample) -> None:
     """One sample of one string. `own` is its `_STRING`."""
     beliefs, probability, ohm = own.beliefs, own.signals.probability, own.signals.weighted_ohm
-    innovations = imm.Innovations(
-        scratch(_MODES), scratch(_MODES), scratch(_MODES), scratch(_MODES), scratch(_MODES)
-    )
 
     # Mix (the paper's step 1, eq. 7).
     imm.mix(beliefs, probability, settings.transition)
     prepare(model, beliefs, own.memory, sample)  # Additions: rests, and a filter that is lost.
 
-    # Identify: y and φ of eq. 6. Its update comes below, once it is known not to be an outlier.
+    # Identify: form y and φ of eq. 6. The RLS takes them below, unless they prove an outlier.
     extend_regression(model, own.regression, sample, own.combined, ohm[DIAPHRAGM])
 
-    # Predict and update each mode's UKF (step 2, eq. 8 to 14).
+    # Predict each mode's state (step 2, eq. 8 to 10).
     for mode in range(_MODES):
         predict(model.tuning, beliefs[mode], sample)
+
+    # Update it with the voltage (eq. 11 to 14).
+    innovations = imm.Innovations(
+        scratch(_MODES), scratch(_MODES), scratch(_MODES), scratch(_MODES), scratch(_MODES)
+    )
     for mode in range(_MODES):
         _update(model, own, mode, sample, innovations)
 
     # Weigh the modes (step 3, eq. 15 to 19).
-    evidence = evidence_of(model, sample, own.combined[OFFSET], settings.constant_voltage_band_v)
-    for mode in range(_MODES):
-        innovations.exponent[mode] += evidence[mode]
+    add_evidence(model, sample, own.combined[OFFSET], settings.constant_voltage_band_v, innovations)
     imm.weigh(probability, innovations.exponent, innovations.density)
 
     # Combine (step 4, eq. 20 and 21).
