@@ -4,11 +4,8 @@ import math
 
 from freqreg_base.kernels import Record, Records, equation
 from freqreg_base.lanes import (
-    GROUP_SIZE,
-    fetch_ahead,
     greatest,
     least,
-    neighbours_from,
     total,
     where,
 )
@@ -82,7 +79,6 @@ def _look_up(circuit: Circuit, slow: SlowPhysics, groups: Records) -> None:
     """The data sheet's cell at each SOC and temperature. Rd is a factor, and the slope by SOC."""
     for first in starts_of(groups):
         cell, found = lanes_at(groups, first), lanes_at(slow.found, first)
-        _fetch_the_next_cluster(groups, first, 0)
         soc, offset_v, by_soc = cell.soc, cell.offset_v, soc_line(circuit.soc_lines, cell.soc)
         cell.ocv_v = by_soc.ocv_v + by_soc.ocv_v_slope * soc + offset_v
         cell.ocv_per_as = by_soc.ocv_v_slope
@@ -95,17 +91,10 @@ def _look_up(circuit: Circuit, slow: SlowPhysics, groups: Records) -> None:
             cell.diaphragm_ohm = found.calendar_stress = 1.0
     for first in starts_of(groups):
         cell, found = lanes_at(groups, first), lanes_at(slow.found, first)
-        _fetch_the_next_cluster(groups, first, 1)
         table_c = within_table_c(cell.temperature_c)
         by_heat = temperature_line(circuit.temperature_lines, table_c)
         cell.diaphragm_ohm *= by_heat.diaphragm + by_heat.diaphragm_slope * table_c
         found.floor_soc = by_heat.floor + by_heat.floor_slope * table_c
-
-
-@equation
-def _fetch_the_next_cluster(groups: Records, first: int, half: int) -> None:
-    """Into the cache, during loops that need little memory themselves."""
-    fetch_ahead(groups, neighbours_from(first + GROUP_SIZE * (len(groups) - 1)), half, 2)
 
 
 @equation

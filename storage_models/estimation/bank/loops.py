@@ -8,15 +8,13 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 from freqreg_base.kernels import Floats, Record, Records, equation
-from freqreg_base.lanes import GROUP_SIZE, LANES, fetch_ahead, in_lanes, neighbours_from
+from freqreg_base.lanes import GROUP_SIZE, LANES, in_lanes, neighbours_from
 from storage_models.estimation.equations.sample import Sample
 from storage_models.estimation.equations.tuning import Model
 from storage_models.estimation.readings import Readings
 from storage_models.estimation.stages.sampling import next_sample
 
 Step: TypeAlias = Callable[[Model, Any, Record, Sample], None]
-# More do not stay in the processor's cache from one sample to the next.
-_GROUPS_IN_CACHE = 50
 
 
 class Block(NamedTuple):
@@ -40,31 +38,28 @@ class Filters(NamedTuple):
 @equation
 def run_in_lanes(step: Step, filters: Filters, first_group: float, end_group: float) -> None:
     end = min(int(end_group) * GROUP_SIZE, len(filters.signals))
-    for first in range(int(first_group) * GROUP_SIZE, end, LANES):
-        strings = neighbours_from(first)
-        own = in_lanes(filters.strings, strings)
-        run_string(step, filters, filters.settings, own, strings)
-        filters.signals[strings] = own.signals
+    for row in range(len(filters.block.intervals_s)):
+        for first in range(int(first_group) * GROUP_SIZE, end, LANES):
+            strings = neighbours_from(first)
+            own = in_lanes(filters.strings, strings)
+            take_sample(step, filters, filters.settings, own, row, strings)
+            filters.signals[strings] = own.signals
 
 
 @equation
-def run_string(step: Step, filters: Filters, settings: Any, own: Record, string: int) -> None:
-    """Through all samples of the block, while its memory is in the processor's cache."""
+def take_sample(
+    step: Step, filters: Filters, settings: Any, own: Record, row: int, string: int
+) -> None:
     block, readings = filters.block, filters.block.readings
-    for row in range(len(block.intervals_s)):
-        read = Readings(
-            readings.current_a[row][string],
-            readings.mean_current_a[row][string],
-            readings.voltage_v[row][string],
-            readings.lowest_cell_v[row][string],
-            readings.highest_cell_v[row][string],
-            readings.temperature_c[row][string],
-        )
-        fetches = row == 0 and len(filters.strings) > _GROUPS_IN_CACHE
-        if fetches:
-            fetch_ahead(filters.strings, string, 0, 2)
-        sample = next_sample(filters.model, own, read, block.intervals_s[row])
-        if fetches:
-            fetch_ahead(filters.strings, string, 1, 2)
-        step(filters.model, settings, own, sample)
-        block.history[row][string] = own.estimate
+    read = Readings(
+        readings.current_a[row][string],
+        readings.mean_current_a[row][string],
+        readings.voltage_v[row][string],
+        readings.lowest_cell_v[row][string],
+        readings.highest_cell_v[row][string],
+        readings.temperature_c[row][string],
+    )
+    step(
+        filters.model, settings, own, next_sample(filters.model, own, read, block.intervals_s[row])
+    )
+    block.history[row][string] = own.estimate
