@@ -19,9 +19,9 @@ from storage_models.cells.data_sheet import DataSheet
 from storage_models.estimation.catalogue import EstimatorTable
 from storage_models.faults import AnyFault
 
-# Labels, and texts that choose a class, a file or a plant, which other tests cover.
+# Labels, and texts that choose a class, a file, a plant or its model, which other tests cover.
 LABELS = {"kind", "format", "description", "origin"}
-CHOICES = {"cell", "plant"}
+CHOICES = {"cell", "plant", "equivalent_cell"}
 
 
 class Study(Parameters):
