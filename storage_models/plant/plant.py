@@ -106,13 +106,10 @@ class Plant(Copyable):
 
     def strings(self, count: int) -> Strings:
         """So many in each cluster."""
+        voltage_v, celsius, soc = np.zeros((3, len(self.clusters), count))
+        size = self.parameters.modelled_cells_per_cluster // count
         room = np.zeros((3, GROUP_SIZE * self.model.cells.shape[1]))
-        means = StringMeans(
-            self.model,
-            *np.zeros((3, len(self.clusters), count)),
-            size=self.parameters.modelled_cells_per_cluster // count,
-            by_cell=room,
-        )
+        means = StringMeans(self.model, voltage_v, celsius, soc, size, room)
         return Strings(means.voltage_v, means.temperature_c, means.soc, measure_strings.bind(means))
 
     def cell_voltages_v(self) -> Floats:
@@ -150,8 +147,7 @@ class Plant(Copyable):
 
     def set_air_c(self, mean_c: float) -> None:
         """The gradients stay. Each cluster feels it from its last refresh on."""
-        air_c = self.model.bank.traits.air_c
-        air_c += mean_c - air_c.mean()
+        self.model.cells["air_c"] += mean_c - self.cell_values("air_c").mean()
 
     def switch(self, online: Floats) -> None:
         """By PCS and cluster, 1 or 0."""
