@@ -39,32 +39,34 @@ class ClusterEstimates(NamedTuple):
     circuit: Circuit
     by_string: Records
     means: Records
-    known: Readings
+    trusted: Readings  # Means of the readings, with stand-ins for what is missing or stuck.
     converters: ConverterBank
     online: Floats
     shares: Floats  # Of each in the plant's means: equal for those online, if any is.
     protection: Records
     cells: int
     nameplate_ah: float
-    dead_ohm: float  # Rd at SOH 0,
+    end_of_life_ohm: float  # Rd at SOH 0,
     ageing_ohm: float  # and what it has gained by then.
 
 
 def build_estimates(plant: Plant, estimator: Estimator) -> ClusterEstimates:
     layout, cell = plant.parameters, estimator.cell
-    converters = build_converters(layout.converters, layout.pcs_count, layout.clusters_per_pcs)
+    converters = build_converters(
+        layout.converters, layout.converter_layout, layout.merged_clusters
+    )
     return ClusterEstimates(
         circuit=estimator.circuit,
         by_string=estimator.estimates,
         means=np.zeros(layout.clusters, _MEANS),
-        known=Readings(*np.zeros((len(Readings._fields), layout.clusters))),
+        trusted=Readings(*np.zeros((len(Readings._fields), layout.clusters))),
         converters=converters,
         online=converters.online.reshape(-1),
         shares=np.full(layout.clusters, 1 / layout.clusters),
         protection=plant.clusters,
         cells=layout.cells_per_cluster,
         nameplate_ah=cell.capacity_ah,
-        dead_ohm=cell.diaphragm_ohm(0.0),
+        end_of_life_ohm=cell.diaphragm_ohm(0.0),
         ageing_ohm=cell.ageing_resistance_ohm,
     )
 
@@ -76,7 +78,7 @@ def switch_estimates(estimates: ClusterEstimates, parameters: Converters, online
 
 
 @equation
-def take_stock(estimates: ClusterEstimates, readings: Readings) -> None:
+def update_estimates(estimates: ClusterEstimates, readings: Readings) -> None:
     """After the estimator has seen these readings of each string."""
     strings = len(estimates.by_string) // len(estimates.protection)
     for number in range(len(estimates.protection)):
@@ -115,27 +117,27 @@ def _average_readings(
 
     For what is missing, it takes no current, the model's voltage, and the last spread around it.
     """
-    known, no_current, no_voltage = estimates.known, False, False
+    trusted, no_current, no_voltage = estimates.trusted, False, False
     for string in range(first, end):
         no_current |= estimates.by_string[string].current_stuck > 0
         no_voltage |= estimates.by_string[string].voltage_stuck > 0
-    shift_v = estimates.means[number].model_voltage_v - known.voltage_v[number]
+    shift_v = estimates.means[number].model_voltage_v - trusted.voltage_v[number]
     for values, means, is_stuck, stand_in in (
-        (readings.current_a, known.current_a, no_current, 0.0),
-        (readings.voltage_v, known.voltage_v, no_voltage, known.voltage_v[number] + shift_v),
+        (readings.current_a, trusted.current_a, no_current, 0.0),
+        (readings.voltage_v, trusted.voltage_v, no_voltage, trusted.voltage_v[number] + shift_v),
         (
             readings.lowest_cell_v,
-            known.lowest_cell_v,
+            trusted.lowest_cell_v,
             no_voltage,
-            known.lowest_cell_v[number] + shift_v,
+            trusted.lowest_cell_v[number] + shift_v,
         ),
         (
             readings.highest_cell_v,
-            known.highest_cell_v,
+            trusted.highest_cell_v,
             no_voltage,
-            known.highest_cell_v[number] + shift_v,
+            trusted.highest_cell_v[number] + shift_v,
         ),
-        (readings.temperature_c, known.temperature_c, False, known.temperature_c[number]),
+        (readings.temperature_c, trusted.temperature_c, False, trusted.temperature_c[number]),
     ):
         mean = _total(values[first:end]) / (end - first)
         means[number] = stand_in if is_stuck or np.isnan(mean) else mean
@@ -152,7 +154,7 @@ def _total(values: Floats) -> float:
 @equation
 def forecast(estimates: ClusterEstimates) -> None:
     """What the plant could give and take, from readings, estimates and its protection."""
-    converters, readings, cells = estimates.converters, estimates.known, estimates.cells
+    converters, readings, cells = estimates.converters, estimates.trusted, estimates.cells
     per_pcs = converters.online.shape[1]
     for pcs in range(len(converters.units)):
         least_out_w = least_in_w = np.inf
@@ -168,7 +170,8 @@ def forecast(estimates: ClusterEstimates) -> None:
                 _signalled_a(cluster.charge_limit, cluster.max_charge_a, -cluster.current_a),
             )
             diaphragm_ohm = (
-                estimates.dead_ohm - estimates.ageing_ohm * estimates.means[number].usable_soh
+                estimates.end_of_life_ohm
+                - estimates.ageing_ohm * estimates.means[number].usable_soh
             )
             out_w, in_w = cell_power_w(
                 estimates.circuit,

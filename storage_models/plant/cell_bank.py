@@ -4,64 +4,49 @@ The cells of a cluster carry one current. So between two refreshes of their para
 SOC and voltage follow from its own arrays and a few values of the cluster, and no array is written.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from freqreg_base.kernels import Floats, Record, equation, record_type
+from freqreg_base.kernels import Floats, Record, Records, equation, record_type
+from freqreg_base.lanes import GROUP_SIZE, LANES, in_lanes, interleave, neighbours_from, separate
 from storage_models.cells.circuit import SECONDS_PER_HOUR, terminal_v
 from storage_models.cells.data_sheet import MOST_BRANCHES, DataSheet
 from storage_models.plant.parameters import PlantParameters
 
-
-class Circuits(NamedTuple):
-    """By cluster and cell, as of the cluster's last refresh."""
-
-    ocv_v: Floats
-    ocv_per_as: Floats
-    half_gap_v: Floats
-    diaphragm_ohm: Floats
-    branch1_ohm: Floats
-    branch2_ohm: Floats
-    branch3_ohm: Floats
-
-
-class States(NamedTuple):
-    """The same. `soh` is what ageing has left, before a cell's own spread."""
-
-    soc: Floats
-    temperature_c: Floats
-    soh: Floats
-    capacity_as: Floats
-    bleed_a: Floats
-
-
-class Traits(NamedTuple):
-    """What makes each cell its own."""
-
-    nameplate_as: Floats
-    resistance_scale: Floats
-    diaphragm_scale: Floats  # The same, and a fault's factor.
-    leak_scale: Floats
-    offset_v: Floats
-    air_c: Floats
+CELL = record_type(
+    "weight",  # How many cells it stands for. Spare lanes repeat the last cell, with none.
+    # What makes it its own.
+    "nameplate_as",
+    "resistance_scale",
+    "diaphragm_scale",  # The same, and a fault's factor.
+    "leak_scale",
+    "offset_v",
+    "air_c",
+    # As of its cluster's last refresh, its states
+    "soc",
+    "temperature_c",
+    "soh",  # What ageing has left, before its own spread.
+    "capacity_as",
+    "bleed_a",
+    # and its circuit.
+    "ocv_v",
+    "ocv_per_as",
+    "half_gap_v",
+    "diaphragm_ohm",
+    branch_ohm=(MOST_BRANCHES,),
+)
 
 
-class CellBank(NamedTuple):
-    """`spreads` holds each cell's circuit less its cluster's mean, by cluster, field and cell.
-
-    Each step reads all of it. Such differences are small, so single precision holds them to
-    nanovolts, and halves the time. Rows are filled up to whole vectors with the mean cell.
-    """
-
-    circuits: Circuits
-    spreads: Floats
-    states: States
-    traits: Traits
-
-
-_VECTOR_CELLS = 32  # What the compiled loops take at once.
-_BY_BRANCH = ("lag_a", "lag_a2s", "branch_ohm", "branch_time_s", "decay", "mean_decay")
+_BY_BRANCH = (
+    "lag_a",
+    "lag_a2s",
+    "branch_ohm",
+    "branch_time_s",
+    "decay",
+    "mean_decay",
+    "widest_branch_ohm",
+)
 CLUSTER = record_type(
     # Now.
     "current_a",
@@ -96,10 +81,9 @@ CLUSTER = record_type(
     "efficiency_factor",
     # and their extremes.
     "largest_soc_per_as",
-    "largest_diaphragm_ohm",
-    "largest_branches_ohm",
-    "largest_ocv_per_as",
-    "largest_half_gap_v",
+    "widest_ocv_per_as",  # The furthest that a cell's is from the mean.
+    "widest_half_gap_v",
+    "widest_diaphragm_ohm",
     "coldest_c",
     "hottest_c",
     "reach_as",
@@ -121,13 +105,13 @@ CLUSTER = record_type(
 )
 
 
-def build_cells(parameters: PlantParameters, cell: DataSheet, seed: int) -> CellBank:
-    """The circuits are left to the first refresh."""
+def build_cells(parameters: PlantParameters, cell: DataSheet, seed: int) -> Records:
+    """By cluster, groups with a CELL in each lane. The circuits are left to the first refresh."""
     spread, mean_soc, climate = parameters.spread, parameters.initial_soc, parameters.climate
 
     def draw(quantity: str) -> Floats:
         deviations: Floats = getattr(spread, quantity) * spread.draw(
-            parameters.layout, seed, quantity
+            parameters.built_layout, seed, quantity
         )
         return deviations
 
@@ -135,30 +119,54 @@ def build_cells(parameters: PlantParameters, cell: DataSheet, seed: int) -> Cell
     room, widest = min(mean_soc, 1 - mean_soc), np.abs(soc_offset).max()
     if widest > room:
         soc_offset *= room / widest
-    traits = Traits(
-        nameplate_as=SECONDS_PER_HOUR * cell.capacity_ah * (1 + draw("capacity")),
-        resistance_scale=1 + draw("resistance"),
-        diaphragm_scale=1 + draw("resistance"),
-        leak_scale=1 + draw("self_discharge"),
-        offset_v=draw("voltage_v"),
-        air_c=climate.air_c(parameters.layout),
-    )
+    nameplate_as = SECONDS_PER_HOUR * cell.capacity_ah * (1 + draw("capacity"))
+    air_c = climate.air_c(parameters.built_layout)
     warmer_k = 0.0 if climate.initial_c is None else climate.initial_c - climate.ambient_c
-    states = States(
-        soc=mean_soc + soc_offset,
-        temperature_c=traits.air_c + warmer_k,
-        soh=np.full_like(soc_offset, parameters.initial_soh),
-        capacity_as=traits.nameplate_as * cell.soh_capacity(parameters.initial_soh),
-        bleed_a=np.zeros_like(soc_offset),
-    )
-    circuits = Circuits(*np.zeros((len(Circuits._fields), *soc_offset.shape)))
-    clusters, cells = soc_offset.shape
-    shape = clusters, len(circuits), -(-cells // _VECTOR_CELLS) * _VECTOR_CELLS
-    return CellBank(circuits, np.zeros(shape, np.float32), states, traits)
+    clusters, cells = parameters.clusters, parameters.modelled_cells_per_cluster
+    weight = parameters.cells_per_cluster // cells
+    slots = cells + -cells % GROUP_SIZE
+    groups = interleave(np.zeros(1, CELL), clusters * slots).reshape(clusters, -1)
+    groups["weight"] = weight * (np.arange(slots) < cells).reshape(-1, GROUP_SIZE)
+    for name, values in {
+        "nameplate_as": nameplate_as,
+        "resistance_scale": 1 + draw("resistance"),
+        "diaphragm_scale": 1 + draw("resistance"),
+        "leak_scale": 1 + draw("self_discharge"),
+        "offset_v": draw("voltage_v"),
+        "air_c": air_c,
+        "soc": mean_soc + soc_offset,
+        "temperature_c": air_c + warmer_k,
+        "soh": np.full_like(air_c, parameters.initial_soh),
+        "capacity_as": nameplate_as * cell.soh_capacity(parameters.initial_soh),
+    }.items():
+        write_cells(groups, name, values.reshape(clusters, cells, weight).mean(axis=2))
+    return groups
 
 
-class Drive(NamedTuple):
-    """What a cluster's cells have in common. Scalars, so that loops over the cells vectorise."""
+def read_cells(groups: Records, name: str, count: int) -> Floats:
+    """A copy of a field of CELL, by cluster and cell, for `count` cells in each."""
+    values = separate(groups.reshape(-1)[name])
+    return values.reshape(len(groups), -1, *values.shape[1:])[:, :count]
+
+
+def write_cells(groups: Records, name: str, values: Floats) -> None:
+    filled = np.pad(values, ((0, 0), (0, -values.shape[1] % GROUP_SIZE)), mode="edge")
+    groups[name] = filled.reshape(*groups.shape, GROUP_SIZE)
+
+
+@equation
+def starts_of(groups: Records) -> range:
+    """For a loop over one cluster's cells, with `lanes_at`."""
+    return range(0, GROUP_SIZE * len(groups), LANES)
+
+
+@equation
+def lanes_at(groups: Records, first: int) -> Record:
+    return in_lanes(groups, neighbours_from(first))
+
+
+class ClusterInputs(NamedTuple):
+    """What a cluster's cells have in common."""
 
     moved_as: float
     hysteresis: float
@@ -171,9 +179,9 @@ class Drive(NamedTuple):
 
 
 @equation
-def drive_of(cluster: Record, contact_ohm: float) -> Drive:
+def inputs_of(cluster: Record, contact_ohm: float) -> ClusterInputs:
     lag_a = cluster.lag_a
-    return Drive(
+    return ClusterInputs(
         cluster.moved_as,
         cluster.hysteresis,
         lag_a[0],
@@ -186,66 +194,29 @@ def drive_of(cluster: Record, contact_ohm: float) -> Drive:
 
 
 @equation
-def circuits_of(circuits: Circuits, number: int) -> Circuits:
-    """One cluster's rows."""
-    return Circuits(
-        circuits.ocv_v[number],
-        circuits.ocv_per_as[number],
-        circuits.half_gap_v[number],
-        circuits.diaphragm_ohm[number],
-        circuits.branch1_ohm[number],
-        circuits.branch2_ohm[number],
-        circuits.branch3_ohm[number],
-    )
-
-
-@equation
-def spreads_of(spreads: Floats, number: int) -> Circuits:
-    """One cluster's rows."""
-    rows = spreads[number]
-    return Circuits(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6])
-
-
-@equation
-def spread_drive(drive: Drive) -> Any:
-    """For `cell_voltage_v` on spreads, which then gives a cell's voltage above the mean."""
-    moved_as, hysteresis, lag1_a, lag2_a, lag3_a, current_a, current_factor, _ = drive
-    single: Any = np.float32
-    return Drive(
-        single(moved_as),
-        single(hysteresis),
-        single(lag1_a),
-        single(lag2_a),
-        single(lag3_a),
-        single(current_a),
-        single(current_factor),
-        single(0),
-    )
-
-
-@equation
-def string_voltage_v(cluster: Record, drive: Drive) -> float:
+def string_voltage_v(cluster: Record, inputs: ClusterInputs) -> float:
     """The sum of `cell_voltage_v` over a cluster."""
-    ocv_v = cluster.ocv_v - cluster.ocv_per_as * drive.moved_as
+    ocv_v = cluster.ocv_v - cluster.ocv_per_as * inputs.moved_as
     branch_ohm = cluster.branch_ohm
-    branches_v = branch_ohm[0] * drive.lag1_a + branch_ohm[1] * drive.lag2_a
-    branches_v += branch_ohm[2] * drive.lag3_a
-    series_ohm = cluster.contact_ohm + cluster.diaphragm_ohm * drive.current_factor
-    ocv_v += cluster.half_gap_v * drive.hysteresis
-    return terminal_v(ocv_v, branches_v, series_ohm, drive.current_a)
+    branches_v = branch_ohm[0] * inputs.lag1_a + branch_ohm[1] * inputs.lag2_a
+    branches_v += branch_ohm[2] * inputs.lag3_a
+    series_ohm = cluster.contact_ohm + cluster.diaphragm_ohm * inputs.current_factor
+    ocv_v += cluster.half_gap_v * inputs.hysteresis
+    return terminal_v(ocv_v, branches_v, series_ohm, inputs.current_a)
 
 
 @equation
-def cell_voltage_v(row: Circuits, cell: int, drive: Drive) -> float:
-    voltage_v: float = row.ocv_v[cell] - cell_drop_v(row, cell, drive)
+def cell_voltage_v(cell: Record, inputs: ClusterInputs) -> float:
+    """Of a CELL, or of anything else with its circuit."""
+    voltage_v: float = cell.ocv_v - cell_drop_v(cell, inputs)
     return voltage_v
 
 
 @equation
-def cell_drop_v(row: Circuits, cell: int, drive: Drive) -> float:
+def cell_drop_v(cell: Record, inputs: ClusterInputs) -> float:
     """Below the OCV at the last refresh."""
-    ocv_v = row.half_gap_v[cell] * drive.hysteresis - row.ocv_per_as[cell] * drive.moved_as
-    branches_v = row.branch1_ohm[cell] * drive.lag1_a + row.branch2_ohm[cell] * drive.lag2_a
-    branches_v += row.branch3_ohm[cell] * drive.lag3_a
-    series_ohm = drive.contact_ohm + row.diaphragm_ohm[cell] * drive.current_factor
-    return -terminal_v(ocv_v, branches_v, series_ohm, drive.current_a)
+    ocv_v = cell.half_gap_v * inputs.hysteresis - cell.ocv_per_as * inputs.moved_as
+    branches_v = cell.branch_ohm[0] * inputs.lag1_a + cell.branch_ohm[1] * inputs.lag2_a
+    branches_v += cell.branch_ohm[2] * inputs.lag3_a
+    series_ohm = inputs.contact_ohm + cell.diaphragm_ohm * inputs.current_factor
+    return -terminal_v(ocv_v, branches_v, series_ohm, inputs.current_a)

@@ -6,14 +6,16 @@ import numpy as np
 
 from freqreg_base.copying import Copyable
 from freqreg_base.kernels import Call, Floats, Records
+from freqreg_base.lanes import GROUP_SIZE
 from freqreg_base.outputs import Named
 from storage_models.cells.circuit import SECONDS_PER_HOUR, build_circuit
 from storage_models.cells.cycle_wear import CYCLE_COUNTER
 from storage_models.cells.data_sheet import DataSheet
 from storage_models.plant.bms import Limit
-from storage_models.plant.cell_bank import CLUSTER, build_cells
+from storage_models.plant.cell_bank import CLUSTER, build_cells, read_cells, write_cells
 from storage_models.plant.converters import build_converters, switch_converters
 from storage_models.plant.dispatch import build_dispatcher
+from storage_models.plant.extreme_cells import build_spreads
 from storage_models.plant.ledger import LEDGER, LOSSES
 from storage_models.plant.parameters import PlantParameters
 from storage_models.plant.slow_physics import build_slow_physics
@@ -55,17 +57,17 @@ class Plant(Copyable):
 
     def __init__(self, parameters: PlantParameters, cell: DataSheet, seed: int) -> None:
         self.parameters = parameters = parameters.for_cell(cell)
-        self.cell, shape = cell, (parameters.pcs_count, parameters.clusters_per_pcs)
+        self.cell, shape = cell, parameters.converter_layout
         # One block, so that a row of the time series is one conversion.
         sizes = [TOTALS.itemsize // 8, len(Limit), LEDGER.itemsize // 8]
         outputs = np.zeros(sum(sizes))
-        totals, bound, ledger = np.split(outputs, np.cumsum(sizes)[:-1])
+        totals, limited, ledger = np.split(outputs, np.cumsum(sizes)[:-1])
         per_cell = 1 / parameters.cells
         per_ah = per_cell / SECONDS_PER_HOUR
         scales = np.concatenate(
             [
                 np.ones(len(totals)),
-                np.full(len(bound), 1 / parameters.clusters),
+                np.full(len(limited), 1 / parameters.clusters),
                 np.full(len(LOSSES), 1 / JOULES_PER_MWH),
                 [per_ah, per_ah / (2 * cell.capacity_ah), per_cell, per_cell, per_cell],
             ]
@@ -73,11 +75,12 @@ class Plant(Copyable):
         self.model = model = PlantModel(
             circuit=build_circuit(cell),
             slow=build_slow_physics(parameters, cell),
-            bank=build_cells(parameters, cell, seed),
+            cells=build_cells(parameters, cell, seed),
+            spreads=build_spreads(parameters.clusters, parameters.modelled_cells_per_cluster),
             clusters=np.zeros(shape, CLUSTER),
             counters=np.zeros(shape, CYCLE_COUNTER),
-            converters=build_converters(parameters.converters, *shape),
-            dispatcher=build_dispatcher(*shape, bound),
+            converters=build_converters(parameters.converters, shape, parameters.merged_clusters),
+            dispatcher=build_dispatcher(*shape, limited),
             ledger=ledger.view(LEDGER),
             totals=totals.view(TOTALS),
             planned_s=np.array([_SHORTEST_STEP_S]),
@@ -90,6 +93,7 @@ class Plant(Copyable):
         self.step = step_plant.bind(model)
         self.columns = Named(_COLUMNS, model.signals)
         self.clusters: Records = model.clusters.reshape(-1)
+        self.clusters["cells"] = parameters.cells_per_cluster
         self.clusters["hysteresis"] = parameters.initial_hysteresis
         for name in ("current_factor", "discharge_factor", "charge_factor"):
             self.clusters[name] = 1.0
@@ -102,12 +106,15 @@ class Plant(Copyable):
 
     def strings(self, count: int) -> Strings:
         """So many in each cluster."""
-        means = StringMeans(self.model, *np.zeros((3, len(self.clusters), count)))
+        voltage_v, celsius, soc = np.zeros((3, len(self.clusters), count))
+        size = self.parameters.modelled_cells_per_cluster // count
+        room = np.zeros((3, GROUP_SIZE * self.model.cells.shape[1]))
+        means = StringMeans(self.model, voltage_v, celsius, soc, size, room)
         return Strings(means.voltage_v, means.temperature_c, means.soc, measure_strings.bind(means))
 
     def cell_voltages_v(self) -> Floats:
         """By cluster and cell in the cluster."""
-        cells = self.strings(self.parameters.cells_per_cluster)
+        cells = self.strings(self.parameters.modelled_cells_per_cluster)
         cells.measure()
         return cells.voltage_v
 
@@ -116,28 +123,31 @@ class Plant(Copyable):
         soc: Floats = clusters["soc"] - clusters["soc_per_as"] * clusters["moved_as"]
         return soc
 
+    def cell_values(self, name: str) -> Floats:
+        """A copy of a field of CELL, by cluster and cell in the cluster."""
+        return read_cells(self.model.cells, name, self.parameters.modelled_cells_per_cluster)
+
     def cell_soc(self) -> Floats:
-        states = self.model.bank.states
-        soc: Floats = states.soc - self.clusters["moved_as"][:, None] / states.capacity_as
+        moved_as = self.clusters["moved_as"][:, None]
+        soc: Floats = self.cell_values("soc") - moved_as / self.cell_values("capacity_as")
         return soc
 
     def by_cell(self) -> dict[str, Floats]:
         """Present values by cluster, pack and cell. The current includes a balancing resistor's."""
-        states, traits = self.model.bank.states, self.model.bank.traits
+        read, cell = self.cell_values, self.cell
         values = {
             "voltage_v": self.cell_voltages_v(),
-            "current_a": self.clusters["current_a"][:, None] + states.bleed_a,
-            "temperature_c": states.temperature_c.copy(),
+            "current_a": self.clusters["current_a"][:, None] + read("bleed_a"),
+            "temperature_c": read("temperature_c"),
             "soc_true": self.cell_soc(),
-            "soh_true": self.cell.soh(traits.diaphragm_scale * self.cell.diaphragm_ohm(states.soh)),
-            "capacity_ah": states.capacity_as / SECONDS_PER_HOUR,
+            "soh_true": cell.soh(read("diaphragm_scale") * cell.diaphragm_ohm(read("soh"))),
+            "capacity_ah": read("capacity_as") / SECONDS_PER_HOUR,
         }
         return {name: array.reshape(self.parameters.layout) for name, array in values.items()}
 
     def set_air_c(self, mean_c: float) -> None:
         """The gradients stay. Each cluster feels it from its last refresh on."""
-        air_c = self.model.bank.traits.air_c
-        air_c += mean_c - air_c.mean()
+        self.model.cells["air_c"] += mean_c - self.cell_values("air_c").mean()
 
     def switch(self, online: Floats) -> None:
         """By PCS and cluster, 1 or 0."""
@@ -149,9 +159,11 @@ class Plant(Copyable):
     ) -> None:
         """The cell keeps its SOC. The charge in the capacity that it loses counts as fade."""
         self._take_in_changes()
-        traits = self.model.bank.traits
-        traits.nameplate_as[cluster, cell] *= capacity_factor
-        traits.diaphragm_scale[cluster, cell] *= resistance_factor
+        factors = {"nameplate_as": capacity_factor, "diaphragm_scale": resistance_factor}
+        for name, factor in factors.items():
+            values = self.cell_values(name)
+            values[cluster, cell] *= factor
+            write_cells(self.model.cells, name, values)
         self._take_in_changes()
 
     def _take_in_changes(self) -> None:

@@ -1,12 +1,18 @@
 """Refreshing a cluster: its cells' slow states, and from those their circuits."""
 
-from freqreg_base.extremes import greater, lesser
-from freqreg_base.kernels import Floats, Record, equation, vector_equation
+import math
+
+from freqreg_base.kernels import Record, Records, equation
+from freqreg_base.lanes import (
+    greatest,
+    least,
+    total,
+    where,
+)
 from storage_models.cells.circuit import (
     Circuit,
     branch_ohm,
     branch_time_s,
-    diaphragm_factor,
     energy_v,
     soc_line,
     temperature_limits,
@@ -16,8 +22,8 @@ from storage_models.cells.circuit import (
 from storage_models.cells.cycle_wear import excess_wear
 from storage_models.cells.data_sheet import MOST_BRANCHES
 from storage_models.plant.bms import Limit
-from storage_models.plant.cell_bank import CellBank, Circuits, circuits_of, spreads_of
-from storage_models.plant.slow_physics import Scratch, SlowPhysics, advance_states
+from storage_models.plant.cell_bank import lanes_at, starts_of
+from storage_models.plant.slow_physics import SlowPhysics, age, leak_and_warm
 from storage_models.plant.string import branch_energy_j, mean_soc
 
 # A cluster is refreshed after this time, or sooner once a cell has left the reach of its OCV line.
@@ -43,8 +49,7 @@ def is_due(cluster: Record) -> bool:
 def refresh(
     circuit: Circuit,
     slow: SlowPhysics,
-    bank: CellBank,
-    number: int,
+    groups: Records,
     cluster: Record,
     counter: Record,
     ledger: Record,
@@ -54,9 +59,13 @@ def refresh(
     cycle_wear = slow.wear.per_depth * cluster.throughput_as * cluster.soc_per_as / 2
     if cluster.elapsed_s > 0:
         cycle_wear += excess_wear(slow.wear.excess, counter, mean_soc(cluster))
-    advance_states(circuit, slow, bank, number, cluster, max(cycle_wear, 0.0), ledger)
-    _update_circuits(circuit, slow, bank, number, cluster)
-    _update_spreads(circuits_of(bank.circuits, number), cluster, spreads_of(bank.spreads, number))
+    leak_and_warm(circuit, slow, groups, cluster, ledger)
+    _look_up(circuit, slow, groups)
+    if slow.has_branch_factors:
+        _look_up_branches(circuit, groups)
+    age(slow, groups, cluster, max(cycle_wear, 0.0), ledger)
+    _update_circuits(circuit, slow, groups, cluster)
+    _sum_states(circuit, slow.found, groups, cluster)
     _update_means(circuit, cluster)
     ledger.resistance_j -= branch_energy_j(cluster)
     cluster.elapsed_s = cluster.moved_as = cluster.throughput_as = cluster.wasted_as = 0.0
@@ -66,142 +75,102 @@ def refresh(
 
 
 @equation
-def _update_circuits(
-    circuit: Circuit, slow: SlowPhysics, bank: CellBank, number: int, cluster: Record
-) -> None:
-    """Only the first loop looks up tables, so that the others vectorise."""
-    row = circuits_of(bank.circuits, number)
-    _look_up(circuit, bank.states.soc[number], bank.states.temperature_c[number], row, slow.scratch)
-    _individualise(circuit, slow, bank, number, cluster)
-    _sum_states(circuit, slow.scratch, bank, number, cluster)
-    _sum_circuits(row, cluster)
-    cluster.cells, cluster.contact_ohm = len(row.ocv_v), len(row.ocv_v) * circuit.contact_ohm
-
-
-@vector_equation
-def _look_up(
-    circuit: Circuit, socs: Floats, temperatures_c: Floats, row: Circuits, scratch: Scratch
-) -> None:
+def _look_up(circuit: Circuit, slow: SlowPhysics, groups: Records) -> None:
     """The data sheet's cell at each SOC and temperature. Rd is a factor, and the slope by SOC."""
-    for cell in range(len(socs)):
-        soc, table_c = socs[cell], within_table_c(temperatures_c[cell])
+    for first in starts_of(groups):
+        cell, found = lanes_at(groups, first), lanes_at(slow.found, first)
+        soc, offset_v, by_soc = cell.soc, cell.offset_v, soc_line(circuit.soc_lines, cell.soc)
+        cell.ocv_v = by_soc.ocv_v + by_soc.ocv_v_slope * soc + offset_v
+        cell.ocv_per_as = by_soc.ocv_v_slope
+        cell.half_gap_v = by_soc.half_gap_v + by_soc.half_gap_v_slope * soc
+        found.energy_v, found.reach = energy_v(by_soc, soc) + offset_v * soc, by_soc.reach
+        if slow.has_soc_factors:
+            cell.diaphragm_ohm = by_soc.diaphragm + by_soc.diaphragm_slope * soc
+            found.calendar_stress = by_soc.ageing + by_soc.ageing_slope * soc
+        else:
+            cell.diaphragm_ohm = found.calendar_stress = 1.0
+    for first in starts_of(groups):
+        cell, found = lanes_at(groups, first), lanes_at(slow.found, first)
+        table_c = within_table_c(cell.temperature_c)
+        by_heat = temperature_line(circuit.temperature_lines, table_c)
+        cell.diaphragm_ohm *= by_heat.diaphragm + by_heat.diaphragm_slope * table_c
+        found.floor_soc = by_heat.floor + by_heat.floor_slope * table_c
+
+
+@equation
+def _look_up_branches(circuit: Circuit, groups: Records) -> None:
+    for first in starts_of(groups):
+        cell = lanes_at(groups, first)
+        soc, table_c = cell.soc, within_table_c(cell.temperature_c)
         by_soc = soc_line(circuit.soc_lines, soc)
         by_heat = temperature_line(circuit.temperature_lines, table_c)
-        row.ocv_v[cell] = by_soc.ocv_v + by_soc.ocv_v_slope * soc
-        row.ocv_per_as[cell] = by_soc.ocv_v_slope
-        row.half_gap_v[cell] = by_soc.half_gap_v + by_soc.half_gap_v_slope * soc
-        row.diaphragm_ohm[cell] = diaphragm_factor(by_soc, soc, by_heat, table_c)
-        row.branch1_ohm[cell] = branch_ohm(by_soc, soc, by_heat, table_c, 0)
-        row.branch2_ohm[cell] = branch_ohm(by_soc, soc, by_heat, table_c, 1)
-        row.branch3_ohm[cell] = branch_ohm(by_soc, soc, by_heat, table_c, 2)
-        scratch.energy_v[cell], scratch.reach[cell] = energy_v(by_soc, soc), by_soc.reach
-        scratch.floor_soc[cell] = by_heat.floor + by_heat.floor_slope * table_c
+        for branch in range(MOST_BRANCHES):
+            cell.branch_ohm[branch] = branch_ohm(by_soc, soc, by_heat, table_c, branch)
 
 
-@vector_equation
-def _individualise(
-    circuit: Circuit, slow: SlowPhysics, bank: CellBank, number: int, cluster: Record
-) -> None:
-    """Give each cell its own traits and age."""
-    row, traits, sohs = circuits_of(bank.circuits, number), bank.traits, bank.states.soh[number]
-    offsets_v, capacities_as = traits.offset_v[number], bank.states.capacity_as[number]
-    scales, growth = traits.diaphragm_scale[number], circuit.branch_growth
-    per_as_sum = largest_per_as = reference_sum = 0.0
-    for cell in range(len(sohs)):
-        row.ocv_v[cell] += offsets_v[cell]
-    for cell in range(len(sohs)):
-        per_as = 1 / capacities_as[cell]
-        row.ocv_per_as[cell] *= per_as
-        per_as_sum, largest_per_as = per_as_sum + per_as, greater(largest_per_as, per_as)
-    for cell in range(len(sohs)):
-        reference_ohm = scales[cell] * (slow.dead_ohm - slow.ageing_ohm * sohs[cell])
-        row.diaphragm_ohm[cell] *= reference_ohm
-        reference_sum += reference_ohm
-    _age_branch(row.branch1_ohm, traits.resistance_scale[number], growth[0], sohs)
-    _age_branch(row.branch2_ohm, traits.resistance_scale[number], growth[1], sohs)
-    _age_branch(row.branch3_ohm, traits.resistance_scale[number], growth[2], sohs)
-    cluster.soc_per_as, cluster.largest_soc_per_as = per_as_sum / len(sohs), largest_per_as
-    cluster.reference_ohm = reference_sum / len(sohs)
-    cluster.soh = (slow.dead_ohm - cluster.reference_ohm) / slow.ageing_ohm
-
-
-@vector_equation
-def _age_branch(resistances_ohm: Floats, scales: Floats, growth: float, sohs: Floats) -> None:
-    for cell in range(len(sohs)):
-        resistances_ohm[cell] *= scales[cell] * (1 + growth * (1 - sohs[cell]))
-
-
-@vector_equation
-def _sum_states(
-    circuit: Circuit, scratch: Scratch, bank: CellBank, number: int, cluster: Record
-) -> None:
-    socs, capacities_as = bank.states.soc[number], bank.states.capacity_as[number]
-    temperatures_c, offsets_v = bank.states.temperature_c[number], bank.traits.offset_v[number]
-    stored_j = soc_sum = celsius_sum = 0.0
-    coldest_c, hottest_c, to_empty_as, to_full_as, reach_as = 1e9, -1e9, 1e300, 1e300, 1e300
-    for cell in range(len(socs)):
-        soc, capacity_as, celsius = socs[cell], capacities_as[cell], temperatures_c[cell]
-        stored_j += capacity_as * (scratch.energy_v[cell] + offsets_v[cell] * soc)
-        soc_sum += soc
-        celsius_sum += celsius
-        coldest_c, hottest_c = lesser(coldest_c, celsius), greater(hottest_c, celsius)
-        floor_soc = greater(scratch.floor_soc[cell], circuit.empty_soc)
-        to_empty_as = lesser(to_empty_as, capacity_as * (soc - floor_soc))
-        to_full_as = lesser(to_full_as, capacity_as * (circuit.full_soc - soc))
-        reach_as = lesser(reach_as, capacity_as * scratch.reach[cell])
-    cluster.stored_j = stored_j
-    cluster.soc, cluster.temperature_c = soc_sum / len(socs), celsius_sum / len(socs)
-    cluster.coldest_c, cluster.hottest_c = coldest_c, hottest_c
-    cluster.to_empty_as, cluster.to_full_as, cluster.reach_as = to_empty_as, to_full_as, reach_as
-
-
-@vector_equation
-def _sum_circuits(row: Circuits, cluster: Record) -> None:
+@equation
+def _update_circuits(circuit: Circuit, slow: SlowPhysics, groups: Records, cluster: Record) -> None:
+    """Give each cell its own resistances, capacity and age, and sum them."""
     ocv_v = ocv_per_as = half_gap_v = diaphragm_ohm = branch1_ohm = branch2_ohm = branch3_ohm = 0.0
-    top_diaphragm_ohm = top_branches_ohm = top_per_as = top_gap_v = 0.0
-    for cell in range(len(row.ocv_v)):
-        ocv_v += row.ocv_v[cell]
-        ocv_per_as += row.ocv_per_as[cell]
-        half_gap_v += row.half_gap_v[cell]
-        diaphragm_ohm += row.diaphragm_ohm[cell]
-        branch1_ohm += row.branch1_ohm[cell]
-        branch2_ohm += row.branch2_ohm[cell]
-        branch3_ohm += row.branch3_ohm[cell]
-        branches_ohm = row.branch1_ohm[cell] + row.branch2_ohm[cell] + row.branch3_ohm[cell]
-        top_branches_ohm = greater(top_branches_ohm, branches_ohm)
-        top_diaphragm_ohm = greater(top_diaphragm_ohm, row.diaphragm_ohm[cell])
-        top_per_as = greater(top_per_as, row.ocv_per_as[cell])
-        top_gap_v = greater(top_gap_v, row.half_gap_v[cell])
-    cluster.ocv_v, cluster.ocv_per_as = ocv_v, ocv_per_as
-    cluster.half_gap_v, cluster.diaphragm_ohm = half_gap_v, diaphragm_ohm
-    cluster.branch_ohm[0], cluster.branch_ohm[1], cluster.branch_ohm[2] = (
-        branch1_ohm,
-        branch2_ohm,
-        branch3_ohm,
+    per_as_sum = largest_per_as = reference_sum = 0.0
+    for first in starts_of(groups):
+        cell = lanes_at(groups, first)
+        weight, per_as = cell.weight, 1 / cell.capacity_as
+        reference_ohm = cell.diaphragm_scale * (slow.end_of_life_ohm - slow.ageing_ohm * cell.soh)
+        per_as_sum, largest_per_as = per_as_sum + weight * per_as, max(largest_per_as, per_as)
+        reference_sum += weight * reference_ohm
+        ocv_v, half_gap_v = ocv_v + weight * cell.ocv_v, half_gap_v + weight * cell.half_gap_v
+        cell.ocv_per_as *= per_as
+        ocv_per_as += weight * cell.ocv_per_as
+        cell.diaphragm_ohm *= reference_ohm
+        diaphragm_ohm += weight * cell.diaphragm_ohm
+        branch1_ohm += weight * _age_branch(circuit, slow, cell, 0)
+        branch2_ohm += weight * _age_branch(circuit, slow, cell, 1)
+        branch3_ohm += weight * _age_branch(circuit, slow, cell, 2)
+    cluster.ocv_v, cluster.ocv_per_as = total(ocv_v), total(ocv_per_as)
+    cluster.half_gap_v, cluster.diaphragm_ohm = total(half_gap_v), total(diaphragm_ohm)
+    cluster.branch_ohm[0], cluster.branch_ohm[1] = total(branch1_ohm), total(branch2_ohm)
+    cluster.branch_ohm[2], cluster.contact_ohm = (
+        total(branch3_ohm),
+        cluster.cells * circuit.contact_ohm,
     )
-    cluster.largest_diaphragm_ohm, cluster.largest_branches_ohm = (
-        top_diaphragm_ohm,
-        top_branches_ohm,
-    )
-    cluster.largest_ocv_per_as, cluster.largest_half_gap_v = top_per_as, top_gap_v
+    cluster.soc_per_as = total(per_as_sum) / cluster.cells
+    cluster.largest_soc_per_as = greatest(largest_per_as)
+    cluster.reference_ohm = total(reference_sum) / cluster.cells
+    cluster.soh = (slow.end_of_life_ohm - cluster.reference_ohm) / slow.ageing_ohm
 
 
 @equation
-def _update_spreads(row: Circuits, cluster: Record, spreads: Circuits) -> None:
-    _less_the_mean(row.ocv_v, cluster.ocv_v, spreads.ocv_v)
-    _less_the_mean(row.ocv_per_as, cluster.ocv_per_as, spreads.ocv_per_as)
-    _less_the_mean(row.half_gap_v, cluster.half_gap_v, spreads.half_gap_v)
-    _less_the_mean(row.diaphragm_ohm, cluster.diaphragm_ohm, spreads.diaphragm_ohm)
-    _less_the_mean(row.branch1_ohm, cluster.branch_ohm[0], spreads.branch1_ohm)
-    _less_the_mean(row.branch2_ohm, cluster.branch_ohm[1], spreads.branch2_ohm)
-    _less_the_mean(row.branch3_ohm, cluster.branch_ohm[2], spreads.branch3_ohm)
+def _age_branch(circuit: Circuit, slow: SlowPhysics, cell: Record, branch: int) -> float:
+    new_ohm = where(
+        slow.has_branch_factors > 0, cell.branch_ohm[branch], circuit.soc_lines[0].branch[branch]
+    )
+    growth = 1 + circuit.branch_growth[branch] * (1 - cell.soh)
+    cell.branch_ohm[branch] = own_ohm = new_ohm * cell.resistance_scale * growth
+    return float(own_ohm)
 
 
 @equation
-def _less_the_mean(values: Floats, total: float, spreads: Floats) -> None:
-    mean = total / len(values)
-    for cell in range(len(values)):
-        spreads[cell] = values[cell] - mean
+def _sum_states(circuit: Circuit, results: Records, groups: Records, cluster: Record) -> None:
+    stored_j = soc_sum = celsius_sum = 0.0
+    coldest_c, hottest_c = math.inf, -math.inf
+    to_empty_as = to_full_as = reach_as = math.inf
+    for first in starts_of(groups):
+        cell, found = lanes_at(groups, first), lanes_at(results, first)
+        soc, capacity_as, celsius = cell.soc, cell.capacity_as, cell.temperature_c
+        stored_j += cell.weight * capacity_as * found.energy_v
+        soc_sum += cell.weight * soc
+        celsius_sum += cell.weight * celsius
+        coldest_c, hottest_c = min(coldest_c, celsius), max(hottest_c, celsius)
+        floor_soc = max(found.floor_soc, circuit.empty_soc)
+        to_empty_as = min(to_empty_as, capacity_as * (soc - floor_soc))
+        to_full_as = min(to_full_as, capacity_as * (circuit.full_soc - soc))
+        reach_as = min(reach_as, capacity_as * found.reach)
+    cluster.stored_j, cluster.soc = total(stored_j), total(soc_sum) / cluster.cells
+    cluster.temperature_c = total(celsius_sum) / cluster.cells
+    cluster.coldest_c, cluster.hottest_c = least(coldest_c), greatest(hottest_c)
+    cluster.to_empty_as, cluster.to_full_as = least(to_empty_as), least(to_full_as)
+    cluster.reach_as = least(reach_as)
 
 
 @equation

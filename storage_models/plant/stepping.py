@@ -4,23 +4,29 @@ import math
 from typing import NamedTuple
 
 from freqreg_base.kernels import Floats, Record, Records, equation, kernel, record_type
+from freqreg_base.lanes import put
 from storage_models.cells.circuit import Circuit
-from storage_models.plant.bms import cut_back, find_limits
+from storage_models.plant.bms import cut_back, find_limits, may_reach_a_voltage_limit
 from storage_models.plant.cell_bank import (
-    CellBank,
     cell_voltage_v,
-    circuits_of,
-    drive_of,
-    spreads_of,
+    inputs_of,
+    lanes_at,
+    starts_of,
 )
 from storage_models.plant.converters import ConverterBank
 from storage_models.plant.dispatch import Dispatcher, dispatch, find_available
+from storage_models.plant.extreme_cells import (
+    Spreads,
+    choose_outermost,
+    measure_cells,
+    note_widest_spreads,
+    update_rows,
+)
 from storage_models.plant.refresh import is_due, refresh
 from storage_models.plant.slow_physics import SlowPhysics
 from storage_models.plant.string import (
     look_ahead,
     mean_soc,
-    measure_cells,
     pass_current,
     set_step,
     stored_energy_j,
@@ -45,11 +51,12 @@ JOULES_PER_MWH = 3.6e9
 
 
 class PlantModel(NamedTuple):
-    """`clusters` and `counters` are by PCS and cluster; the bank's rows follow in that order."""
+    """`clusters` and `counters` are by PCS and cluster; the rows of `cells` are in that order."""
 
     circuit: Circuit
     slow: SlowPhysics
-    bank: CellBank
+    cells: Records
+    spreads: Spreads
     clusters: Records
     counters: Records
     converters: ConverterBank
@@ -58,7 +65,7 @@ class PlantModel(NamedTuple):
     totals: Records
     planned_s: Floats  # The step for which the clusters' limits hold.
     longest_s: Floats  # Longer steps are taken in parts.
-    outputs: Floats  # The memory of `totals`, the dispatcher's `bound` and `ledger`.
+    outputs: Floats  # The memory of `totals`, the dispatcher's `limited` and `ledger`.
     scales: Floats
     signals: Floats  # The outputs times their scales, and last the mean SOH.
 
@@ -72,21 +79,23 @@ def step_plant(model: PlantModel, step_s: float, command_mw: float) -> float:
         power_mw += _step_once(model, step_s / parts, command_mw)
     for column in range(len(model.outputs)):
         model.signals[column] = model.outputs[column] * model.scales[column]
-    model.signals[-1] = (model.slow.dead_ohm - model.totals[0].rd_true_ohm) / model.slow.ageing_ohm
+    model.signals[-1] = (
+        model.slow.end_of_life_ohm - model.totals[0].rd_true_ohm
+    ) / model.slow.ageing_ohm
     return power_mw / parts
 
 
 @equation
 def _step_once(model: PlantModel, step_s: float, command_mw: float) -> float:
     circuit, clusters, ledger = model.circuit, model.clusters, model.ledger[0]
-    per_pcs, cells = clusters.shape[1], model.bank.states.soc.shape[1]
+    per_pcs = clusters.shape[1]
     if step_s:
         if abs(step_s - model.planned_s[0]) > 1e-12:
             model.planned_s[0] = step_s
             for number in range(clusters.size):
                 cluster = clusters[number // per_pcs, number % per_pcs]
                 set_step(cluster, step_s)
-                _plan(circuit, model.bank, number, cluster, step_s)
+                _find_next_limits(model, number, cluster, step_s)
             find_available(model.converters, clusters)
         dispatch(
             circuit, model.converters, model.dispatcher, clusters, ledger, 1e6 * command_mw, step_s
@@ -96,28 +105,33 @@ def _step_once(model: PlantModel, step_s: float, command_mw: float) -> float:
         cluster = clusters[place]
         if step_s:
             pass_current(circuit, cluster, ledger, step_s)
-        spreads = spreads_of(model.bank.spreads, number)
+        groups, spreads = model.cells[number], model.spreads
         if not step_s or is_due(cluster):
-            refresh(circuit, model.slow, model.bank, number, cluster, model.counters[place], ledger)
+            refresh(circuit, model.slow, groups, cluster, model.counters[place], ledger)
+            note_widest_spreads(groups, cluster)
+            choose_outermost(spreads, number, groups, inputs_of(cluster, circuit.contact_ohm))
             set_step(cluster, model.planned_s[0])
         for _ in range(2):
-            measure_cells(spreads, cluster, drive_of(cluster, circuit.contact_ohm))
+            measure_cells(spreads, number, groups, cluster, inputs_of(cluster, circuit.contact_ohm))
             # For the next step already, while these cells are in the cache.
-            _plan(circuit, model.bank, number, cluster, model.planned_s[0])
+            _find_next_limits(model, number, cluster, model.planned_s[0])
             if not cut_back(circuit, cluster):
                 break
     find_available(model.converters, clusters)
-    return _sum_up(clusters, model.converters.units, cells, model.totals[0])
+    return _sum_up(clusters, model.converters.units, model.totals[0])
 
 
 @equation
-def _plan(circuit: Circuit, bank: CellBank, number: int, cluster: Record, step_s: float) -> None:
+def _find_next_limits(model: PlantModel, number: int, cluster: Record, step_s: float) -> None:
     look_ahead(cluster, step_s)
-    find_limits(circuit, spreads_of(bank.spreads, number), cluster, step_s)
+    is_near = may_reach_a_voltage_limit(model.circuit, cluster, step_s)
+    if is_near:
+        update_rows(model.spreads, number, model.cells[number], cluster)
+    find_limits(model.circuit, model.spreads.rows[number], cluster, step_s, is_near)
 
 
 @equation
-def _sum_up(clusters: Records, units: Records, cells: int, totals: Record) -> float:
+def _sum_up(clusters: Records, units: Records, totals: Record) -> float:
     soc = reference_ohm = stored_j = voltage_v = current_a = celsius = 0.0
     lowest_v, highest_v, coldest_c, hottest_c = 1e9, -1e9, 1e9, -1e9
     for pcs in range(clusters.shape[0]):
@@ -142,7 +156,7 @@ def _sum_up(clusters: Records, units: Records, cells: int, totals: Record) -> fl
     totals.stored_energy_mwh, totals.cell_current_a = stored_j / JOULES_PER_MWH, current_a / count
     totals.cell_voltage_min_v, totals.cell_voltage_max_v = lowest_v, highest_v
     totals.cell_voltage_mean_v, totals.cell_temperature_mean_c = (
-        voltage_v / (count * cells),
+        voltage_v / (count * clusters[0, 0].cells),
         celsius / count,
     )
     totals.cell_temperature_min_c, totals.cell_temperature_max_c = coldest_c, hottest_c
@@ -162,28 +176,33 @@ class StringMeans(NamedTuple):
     voltage_v: Floats
     temperature_c: Floats
     soc: Floats
+    size: int  # Cells in each.
+    by_cell: Floats  # Room for a row of each, for one cluster.
 
 
 @kernel
 def measure_strings(strings: StringMeans) -> None:
     model, count = strings.model, strings.soc.shape[1]
-    states, per_pcs = model.bank.states, model.clusters.shape[1]
-    size = states.soc.shape[1] // count
+    per_pcs, size = model.clusters.shape[1], strings.size
     for number in range(model.clusters.size):
         cluster = model.clusters[number // per_pcs, number % per_pcs]
         if count == 1:
-            strings.voltage_v[number, 0] = cluster.voltage_v / size
+            strings.voltage_v[number, 0] = cluster.voltage_v / cluster.cells
             strings.temperature_c[number, 0] = cluster.temperature_c
             strings.soc[number, 0] = mean_soc(cluster)
             continue
-        row = circuits_of(model.bank.circuits, number)
-        drive = drive_of(cluster, model.circuit.contact_ohm)
+        inputs, by_cell = inputs_of(cluster, model.circuit.contact_ohm), strings.by_cell
+        for first in starts_of(model.cells[number]):
+            cell = lanes_at(model.cells[number], first)
+            put(by_cell[0], first, cell_voltage_v(cell, inputs))
+            put(by_cell[1], first, cell.temperature_c)
+            put(by_cell[2], first, cell.soc - inputs.moved_as / cell.capacity_as)
         for string in range(count):
             voltage_v = celsius = soc = 0.0
-            for cell in range(string * size, (string + 1) * size):
-                voltage_v += cell_voltage_v(row, cell, drive)
-                celsius += states.temperature_c[number, cell]
-                soc += states.soc[number, cell] - drive.moved_as / states.capacity_as[number, cell]
+            for place in range(string * size, (string + 1) * size):
+                voltage_v += by_cell[0, place]
+                celsius += by_cell[1, place]
+                soc += by_cell[2, place]
             strings.voltage_v[number, string] = voltage_v / size
             strings.temperature_c[number, string] = celsius / size
             strings.soc[number, string] = soc / size

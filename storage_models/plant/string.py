@@ -2,8 +2,7 @@
 
 import math
 
-from freqreg_base.extremes import greater, lesser
-from freqreg_base.kernels import Record, equation, vector_equation
+from freqreg_base.kernels import Record, equation
 from storage_models.cells.circuit import (
     Circuit,
     current_factor,
@@ -13,13 +12,6 @@ from storage_models.cells.circuit import (
     stored_share,
 )
 from storage_models.cells.data_sheet import MOST_BRANCHES
-from storage_models.plant.cell_bank import (
-    Circuits,
-    Drive,
-    cell_voltage_v,
-    spread_drive,
-    string_voltage_v,
-)
 
 MOST_ITERATIONS = 50
 FACTOR_TOLERANCE = 1e-10
@@ -29,8 +21,8 @@ FACTOR_TOLERANCE = 1e-10
 def set_step(cluster: Record, step_s: float) -> None:
     for branch in range(MOST_BRANCHES):
         spans = step_s / cluster.branch_time_s[branch]
-        cluster.decay[branch] = math.exp(-spans)
-        cluster.mean_decay[branch] = -math.expm1(-spans) / spans
+        settled = -math.expm1(-spans)
+        cluster.decay[branch], cluster.mean_decay[branch] = 1 - settled, settled / spans
 
 
 @equation
@@ -132,21 +124,3 @@ def stored_energy_j(cluster: Record) -> float:
 @equation
 def mean_soc(cluster: Record) -> float:
     return float(cluster.soc - cluster.soc_per_as * cluster.moved_as)
-
-
-@equation
-def measure_cells(spreads: Circuits, cluster: Record, drive: Drive) -> None:
-    """Note the sum, the lowest and the highest of the cells' voltages."""
-    below_v, above_v = _widest_spread_v(spreads, spread_drive(drive))
-    cluster.voltage_v = string_voltage_v(cluster, drive)
-    mean_v = cluster.voltage_v / cluster.cells
-    cluster.lowest_cell_v, cluster.highest_cell_v = mean_v + below_v, mean_v + above_v
-
-
-@vector_equation
-def _widest_spread_v(spreads: Circuits, drive: Drive) -> tuple[float, float]:
-    below_v = above_v = cell_voltage_v(spreads, 0, drive)
-    for cell in range(len(spreads.ocv_v)):
-        spread_v = cell_voltage_v(spreads, cell, drive)
-        below_v, above_v = lesser(below_v, spread_v), greater(above_v, spread_v)
-    return below_v, above_v
