@@ -1,11 +1,10 @@
 """Sharing a kernel's work among the processor's cores."""
 
 import os
+import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-
-import numba
 
 _CHUNKS_PER_CORE = 8  # So that a core that is held up leaves its work to the others.
 
@@ -15,8 +14,9 @@ def usable_cores() -> int:
 
     Sweeps, Dask and batch systems set the second for their workers.
     """
-    cores, limit = int(numba.config.NUMBA_NUM_THREADS), os.environ.get("OMP_NUM_THREADS", "")
-    return min(cores, max(int(limit), 1)) if limit.isdecimal() else cores
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    limits = (os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"))
+    return min([cores, *(max(int(limit), 1) for limit in limits if limit.isdecimal())])
 
 
 def share_out(work: Callable[[int, int], None], count: int, least: int) -> None:

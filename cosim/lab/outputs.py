@@ -6,7 +6,7 @@ from pathlib import Path
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from cosim.results.report.style import PNG_DPI, STYLE, show_long_times_in_hours
+from cosim.results.report.style import PNG_DPI, STYLE, scale_time_axes
 from cosim.support.outputs import check_new, write_whole
 from freqreg_base.errors import InputError
 
@@ -22,6 +22,6 @@ def write_figure(beside: Path, draw: Callable[[Figure], None]) -> None:
     path = beside.with_suffix(".png")
     with matplotlib.style.context(["default", STYLE]):
         draw(figure := Figure())
-        show_long_times_in_hours(figure)
+        scale_time_axes(figure)
         write_whole(path, lambda part: figure.savefig(part, dpi=PNG_DPI))
     print(f"Figure: {path}")

@@ -6,24 +6,17 @@ each new one, which takes hours with many plants.
 
 import io
 import math
-import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from contextlib import closing, nullcontext
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
 
-from cosim.results.journal import changing, with_its_journal
+from cosim.results.journal import changing
 from cosim.support.outputs import write_whole
-from freqreg_base.errors import InputError
 from freqreg_base.kernels import Floats
-
-if TYPE_CHECKING:
-    import xarray
 
 _UNITS = {"v": "V", "a": "A", "ah": "A h", "mw": "MW", "mvar": "Mvar", "deg": "degree", "c": "degC"}
 _LAYOUT = ("cluster", "pack", "cell")
@@ -145,23 +138,6 @@ def _declare_variables(file: h5py.File, by_axis: Mapping[str, Details]) -> None:
         attributes = file[dimension].attrs
         earlier = [(*each,) for each in attributes.pop("REFERENCE_LIST", [])]
         attributes["REFERENCE_LIST"] = np.array(earlier + added, _BACK_LINK)
-
-
-def read_detail(path: Path, wanted: str = "") -> "xarray.Dataset":
-    """It loads variables whose names hold the pattern `wanted`, but not those of all cells."""
-    import xarray
-
-    try:
-        source: Any = with_its_journal(path)
-        detail = xarray.open_dataset(source, engine="h5netcdf", decode_timedelta=False)
-        # xarray can open a path again for what is not loaded yet, but not a stream.
-        with closing(detail) if source is path else nullcontext():
-            for name, variable in detail.variables.items():
-                if variable.ndim < 4 and re.search(wanted, str(name)):
-                    variable.load()
-        return detail
-    except (OSError, ValueError) as failure:
-        raise InputError(f"Cannot read {path}: {failure}") from None
 
 
 def _append(dataset: h5py.Dataset, rows: Sequence[Floats | float]) -> None:

@@ -14,12 +14,12 @@ class Headline(NamedTuple):
 
 # Label, metric, factor, format and remark.
 _OF_THE_GRID = (
-    ("Nadir", "nadir_hz", 1, "{:.3f} Hz", "at {nadir_time_s:g} s"),
-    ("Zenith", "zenith_hz", 1, "{:.3f} Hz", "at {zenith_time_s:g} s"),
+    ("Nadir", "nadir_hz", 1, "{:.3f} Hz", "at {nadir_time}"),
+    ("Zenith", "zenith_hz", 1, "{:.3f} Hz", "at {zenith_time}"),
     ("Largest RoCoF", "max_rocof_hz_per_s", 1, "{:.3f} Hz/s", "over 500 ms"),
     ("RMS deviation", "rms_deviation_hz", 1e3, "{:.1f} mHz", "from nominal"),
     ("Settling time", "settling_time_s", 1, "{:.1f} s", "to {settling_band_hz:g} Hz of the end"),
-    ("Outside the band", "time_outside_band_s", 1, "{:.6g} s", "of {band_hz:g} Hz either way"),
+    ("Outside the band", "time_outside_band_s", 1, "{:.8g} s", "of {band_hz:g} Hz either way"),
     ("Gate travel", "gate_travel_pu", 1, "{:.3f}", "strokes, mean of the hydro units"),
     ("Load shed", "shed_mw", 1, "{:.1f} MW", "on under-frequency"),
 )
@@ -31,7 +31,7 @@ _OF_A_PLANT = (
         "At an SOC limit",
         "time_at_soc_limit_s",
         1,
-        "{:.6g} s",
+        "{:.8g} s",
         "SOC from {soc_min:.1%} to {soc_max:.1%}",
     ),
     ("PJM score", "pjm_score", 1, "{:.3f}", "old rule; lowest hour {pjm_score_lowest_hour:.3f}"),
@@ -71,7 +71,9 @@ _OF_THE_CLOCK = (
 
 
 def headlines(summary: dict[str, Any]) -> list[Headline]:
-    lines = _fill(_OF_THE_GRID, summary | summary["metrics"], "")
+    values = summary | summary["metrics"]
+    times = {key: time_in_words(values.get(f"{key}_s", 0)) for key in ("nadir_time", "zenith_time")}
+    lines = _fill(_OF_THE_GRID, values | times, "")
     for plant in plants_in(summary):
         metrics = of_plant(summary["metrics"], plant)
         soh_remark = (
@@ -80,6 +82,11 @@ def headlines(summary: dict[str, Any]) -> list[Headline]:
         values = metrics | {"score_from_s": summary["score_from_s"], "soh_remark": soh_remark}
         lines += _fill(_OF_A_PLANT, values, "" if plant == MAIN_PLANT else f", {plant}")
     return lines + _fill(_OF_THE_CLOCK, summary.get("realtime", {}), "")
+
+
+def time_in_words(time_s: float) -> str:
+    days = time_s / 86_400
+    return f"{time_s:.10g} s" + (f" ({days:.4g} days)" if days >= 2 else "")
 
 
 def _fill(

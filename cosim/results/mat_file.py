@@ -1,45 +1,41 @@
 """A run or a sweep as a MAT-file, with plain structs that MATLAB and Octave both load."""
 
+import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.io import savemat
 
-from cosim.results.detail import read_detail
-from cosim.results.series_file import count_rows, read_pieces
+from cosim.results.detail_reading import DETAIL_FILE, read_detail
+from cosim.results.series_file import SERIES_FILE, count_values, read_rows
 from cosim.support.outputs import check_new, write_whole
 from freqreg_base.errors import InputError
 from freqreg_base.text_files import read_text
-
-if TYPE_CHECKING:
-    from cosim.results.result import Result
 
 MOST_VARIABLE_BYTES = 2_000_000_000  # The format's own limit is 2 GiB.
 _LONGEST_NAME = 63
 
 
-def export_run(result: "Result", path: Path) -> Path:
+def export_run(folder: Path, summary: dict[str, Any], path: Path) -> Path:
     check_new(path, ".mat")
-    rows = count_rows(rows_file := result.folder / "timeseries.csv")
-    columns = next(read_pieces(rows_file, 1, 1, 1)).shape[1] if rows else 0
-    unloaded = read_detail(result.folder / "detail.nc", wanted="^$")
-    if max(8 * rows * columns, unloaded.nbytes) > MOST_VARIABLE_BYTES:
+    detail = read_detail(folder / DETAIL_FILE)
+    if max(8 * count_values(folder / SERIES_FILE), detail.nbytes) > MOST_VARIABLE_BYTES:
         raise InputError(
-            f"{result.folder} is over the {MOST_VARIABLE_BYTES / 1e9:g} GB that a MAT-file's "
+            f"{folder} is over the {MOST_VARIABLE_BYTES / 1e9:g} GB that a MAT-file's "
             "variable holds. In MATLAB, use readtable and ncread on its files."
         )
-    details = result.detail.variables
+    details = detail.variables
     return _save(
         path,
-        timeseries=result.timeseries,
+        timeseries=read_rows(folder / SERIES_FILE, None, 0.0, math.inf),
         detail={name: variable.to_numpy() for name, variable in details.items()},
         dimensions={name: [*variable.dims] for name, variable in details.items()},
-        summary=result.summary,
-        scenario=read_text(result.folder / "scenario.toml"),
+        summary=summary,
+        scenario=read_text(folder / "scenario.toml"),
     )
 
 

@@ -1,19 +1,19 @@
 """A run's folder, opened. Opening it runs no code of the scenario's."""
 
 import json
+import math
 import os
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
-from cosim.results.detail import read_detail
-from cosim.results.series_file import read_rows
+from cosim.results.series_file import SERIES_FILE, read_rows
 from freqreg_base.errors import InputError
 from freqreg_base.text_files import check_format, read_text
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray
     from matplotlib.figure import Figure
 
@@ -44,32 +44,45 @@ class Result:
         return f"<Result of {self.summary['name']}, {self.summary['status']}, in {self.folder}>"
 
     @cached_property
-    def timeseries(self) -> pd.DataFrame:
-        """A row for each recorded time."""
-        return read_rows(self.folder / "timeseries.csv")
+    def timeseries(self) -> "pd.DataFrame":
+        """A row for each recorded time. Of a long run, `read` takes less memory."""
+        return self.read()
+
+    def read(
+        self,
+        columns: str | Sequence[str] | None = None,
+        *,
+        from_s: float = 0.0,
+        to_s: float = math.inf,
+    ) -> "pd.DataFrame":
+        """A part of `timeseries`: `time_s` and these columns, between two times and with both."""
+        names = [columns] if isinstance(columns, str) else columns
+        return read_rows(self.folder / SERIES_FILE, names, from_s, to_s)
 
     @cached_property
     def detail(self) -> "xarray.Dataset":
-        """Values by bus, PCS, cluster, pack and cell. Those of all cells are read on first use."""
-        return read_detail(self.folder / "detail.nc")
+        """Values by bus, PCS, cluster, pack and cell. Large ones are read on first use."""
+        from cosim.results.detail_reading import DETAIL_FILE, read_detail
+
+        return read_detail(self.folder / DETAIL_FILE)
 
     def plot(self) -> "Figure":
         """Frequency, storage power and SOC over time, as a pyplot figure."""
         from cosim.results.report.overview import draw_overview
 
-        return draw_overview(self)
+        return draw_overview(self.folder, self.summary)
 
     def report(self, *, pdf: bool = False) -> Path:
         """Write report.html, and figures/ as PNG, SVG and on request PDF. Returns the page."""
         from cosim.results.report.page import write_report
 
-        return write_report(self, pdf)
+        return write_report(self.folder, self.summary, pdf)
 
     def export(self, file: str | os.PathLike[str] | None = None) -> Path:
         """Save all in a new MAT-file; without a name, as results.mat in the folder."""
         from cosim.results.mat_file import export_run
 
-        return export_run(self, Path(file or self.folder / "results.mat"))
+        return export_run(self.folder, self.summary, Path(file or self.folder / "results.mat"))
 
 
 def load(folder: str | os.PathLike[str]) -> Result:

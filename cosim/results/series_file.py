@@ -1,25 +1,32 @@
 """Writes and reads the rows of `timeseries.csv`."""
 
+import csv
 import io
-from collections.abc import Container, Iterator
+import math
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 import orjson
-import pandas as pd
 
+from cosim.results.thinning import Table
 from freqreg_base.errors import InputError
-from freqreg_base.kernels import Floats
 from freqreg_base.text_files import read_text
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+SERIES_FILE = "timeseries.csv"
+_PIECE_BYTES = 2**23
 _DIGITS = 10
 _EXACT_POWERS = np.array([float(10**power) for power in range(23)])
 
 
-def csv_lines(rows: Floats) -> str:
+def csv_lines(rows: Table) -> str:
     """Finite numbers, to ten significant digits. Those too small or large to round keep all.
 
     orjson prints them several times faster than Python does.
@@ -33,31 +40,80 @@ def csv_lines(rows: Floats) -> str:
     return nested[2:-2].replace(b"],[", b"\n").decode("ascii") + "\n"
 
 
-def count_rows(path: Path) -> int:
-    """Whole ones: a killed run may have left half a line."""
-    with _opened(path) as file:
-        lines = sum(block.count(b"\n") for block in iter(partial(file.read, 1 << 20), b""))
-    return max(lines - 1, 0)
+def count_values(path: Path) -> int:
+    with opened(path) as file:
+        columns = read_header(file)
+        blocks = iter(partial(file.read, _PIECE_BYTES), b"")
+        return len(columns) * sum(block.count(b"\n") for block in blocks)
 
 
-def read_rows(path: Path, columns: Container[str] | None = None) -> pd.DataFrame:
-    rows, wanted = count_rows(path), columns.__contains__ if columns else None
-    with _opened(path) as file:
-        return pd.read_csv(file, dtype=float, nrows=rows, usecols=wanted)
+def read_rows(
+    path: Path, columns: Sequence[str] | None, from_s: float, to_s: float
+) -> "pd.DataFrame":
+    """With `time_s` first. Only the lines between the two times are read."""
+    import pandas as pd
+
+    if not from_s <= to_s:
+        raise InputError(f"from_s, {from_s:g}, must not be after to_s, {to_s:g}.")
+    with opened(path) as file:
+        names = read_header(file)
+        wanted = names if columns is None else [*dict.fromkeys(["time_s", *columns])]
+        if unknown := [name for name in wanted if name not in names]:
+            raise InputError(f"{path} has no column {unknown[0]}. It has: {', '.join(names)}.")
+        _seek_time(file, from_s)
+        pieces = [np.empty((0, len(wanted)))]
+        for rows in read_pieces(file, names, wanted):
+            pieces.append(rows[: np.count_nonzero(~(rows[:, 0] > to_s))])
+            if len(pieces[-1]) < len(rows):
+                break
+    return pd.DataFrame(np.concatenate(pieces), columns=wanted, copy=False)
 
 
-def read_pieces(path: Path, rows: int, multiple: int, values: int) -> Iterator[pd.DataFrame]:
-    """The first row alone, then pieces of about so many values and a multiple of so many rows."""
-    with _opened(path) as file:
-        reader = pd.read_csv(file, dtype=float, nrows=rows, iterator=True)
-        yield (first := reader.get_chunk(1))
-        piece_rows = multiple * max(values // (multiple * first.shape[1]), 1)
-        for _ in range(1, rows, piece_rows):
-            yield reader.get_chunk(piece_rows)
+def read_header(file: IO[bytes]) -> list[str]:
+    names = next(csv.reader([file.readline().decode()]))
+    if names[:1] != ["time_s"]:
+        raise ValueError("its first column is not time_s.")
+    return names
+
+
+def read_pieces(file: IO[bytes], names: list[str], wanted: list[str]) -> Iterator[Table]:
+    """From where the file stands. Whole lines only: a killed run may have left half a line."""
+    while lines := file.read(_PIECE_BYTES) + file.readline():
+        if whole := lines[: lines.rfind(b"\n") + 1]:
+            yield _parsed(whole, names, wanted)
+        if len(whole) < len(lines):  # A run that is still going may be adding the rest.
+            return
+
+
+def _parsed(lines: bytes, names: list[str], wanted: list[str]) -> Table:
+    import pyarrow.csv
+
+    table = pyarrow.csv.read_csv(
+        pyarrow.BufferReader(lines),
+        pyarrow.csv.ReadOptions(column_names=names, block_size=len(lines), use_threads=False),
+        convert_options=pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(wanted, pyarrow.float64()), include_columns=wanted
+        ),
+    )
+    return np.array([column.to_numpy() for column in table.columns]).T
+
+
+def _seek_time(file: IO[bytes], time_s: float) -> None:
+    """From the end of the header to the first line that is not earlier, by bisection."""
+
+    def next_time_s(offset: int) -> float:
+        file.seek(offset)
+        file.readline()
+        line = file.readline()
+        return float(line.partition(b",")[0].strip(b'"')) if b"," in line else math.inf
+
+    offsets = range(file.tell() - 1, file.seek(0, io.SEEK_END))
+    file.seek(offsets.start + bisect_left(offsets, time_s, key=next_time_s))
+    file.readline()
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[IO[bytes]]:
+def opened(path: Path) -> Iterator[IO[bytes]]:
     """A file that another program has packed or encoded anew is decoded in memory."""
     try:
         with path.open("rb") as file:

@@ -6,6 +6,7 @@ A fresh process would take longer to import the libraries than a report takes to
 import gc
 import os
 import sys
+import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
@@ -20,34 +21,41 @@ def allow() -> None:
 
 
 def do_all(jobs: Sequence[Callable[[], None]]) -> None:
-    """What a copy fails to do is done here again, so that its error is raised here."""
+    """Each process takes the next job when it is free.
+
+    If a copy fails, the copies' jobs are done here again, so that the error is raised here.
+    """
     from freqreg_base.cores import usable_cores
 
     count = min(usable_cores(), _MOST_PROCESSES) if _allowed else 1
-    shares = [jobs[first::count] for first in range(count)]
+    done: set[int] = set()
     if count > 1:
         gc.freeze()  # A collection would write to each object, and so make a copy own its page.
-    copies = [_fork(share) for share in shares[1:]]
-    try:
-        _do(shares[0])
-    finally:
-        done = [copy is not None and os.waitpid(copy, 0)[1] == 0 for copy in copies]
-    for share, is_done in zip(shares[1:], done, strict=True):
-        if not is_done:
-            _do(share)
+        with tempfile.TemporaryFile() as counter:  # The copies share the position in it.
+
+            def take_jobs() -> None:
+                while (number := os.lseek(counter.fileno(), 1, os.SEEK_CUR) - 1) < len(jobs):
+                    jobs[number]()
+                    done.add(number)
+
+            copies = [_fork(take_jobs) for _ in range(count - 1)]
+            try:
+                take_jobs()
+            finally:
+                statuses = [os.waitpid(copy, 0)[1] for copy in copies if copy]
+        if not any(statuses):
+            return
+    for number, job in enumerate(jobs):
+        if number not in done:
+            job()
 
 
-def _do(jobs: Sequence[Callable[[], None]]) -> None:
-    for job in jobs:
-        job()
-
-
-def _fork(jobs: Sequence[Callable[[], None]]) -> int | None:
+def _fork(work: Callable[[], None]) -> int | None:
     with suppress(OSError):
         if copy := os.fork():
             return copy
         try:
-            _do(jobs)
+            work()
             os._exit(0)
         finally:
             os._exit(1)

@@ -7,11 +7,12 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from freqreg_base.errors import InputError, WriteError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MOVE_TRIES = 40
 # Also after a semicolon, which starts a new cell where the comma is the decimal mark.
@@ -49,8 +50,9 @@ def write_whole_text(path: Path, text: str) -> None:
     write_whole(path, lambda part: part.write_text(text, encoding="utf-8"))
 
 
-def write_table(path: Path, table: pd.DataFrame) -> None:
+def write_table(path: Path, table: "pd.DataFrame") -> None:
     """As CSV. A text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    import pandas as pd
 
     def as_text(cell: Any) -> Any:
         return _FORMULA.sub(r"\1'", cell) if isinstance(cell, str) else cell

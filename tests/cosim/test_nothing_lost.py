@@ -17,7 +17,8 @@ from sweeps import COMMAND, wait_for
 
 import cosim
 from cosim.results import journal
-from cosim.results.detail import DetailWriter, read_detail
+from cosim.results.detail import DetailWriter
+from cosim.results.detail_reading import read_detail
 from cosim.results.folder import claim
 from cosim.results.recording import Recording
 from grid_models.simulation.system import System

@@ -1,12 +1,10 @@
-"""The figures of a plant's condition: heat, losses, limits, cycles, and its packs."""
+"""The figures of a plant's condition: heat, losses, limits and cycles."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from cosim.results.report.chart import Chart, Summary
 from cosim.results.report.style import (
@@ -15,7 +13,6 @@ from cosim.results.report.style import (
     GREY,
     ORANGE,
     RED,
-    SERIES_COLOURS,
     WIDTH_IN,
     band,
     bucket_means,
@@ -24,9 +21,6 @@ from cosim.results.report.style import (
     show_at_least,
     time_panels,
 )
-
-if TYPE_CHECKING:
-    import xarray
 
 _LOSSES = {
     "pcs": "PCS",
@@ -46,13 +40,6 @@ _LIMITS = {
     "ramp": "Ramp",
     "trip": "Tripped",
 }
-# Variable, label, factor, colours and the least span of the scale.
-_MAPS = (
-    ("soc_true", "Mean SOC (%)", 100, "viridis", 0.1),
-    ("temperature_c", "Mean temperature (°C)", 1, "inferno", 0.1),
-    ("lowest_soh_true", "Lowest cell's SOH (%)", 100, "cividis", 0.1),
-    ("lowest_capacity_ah", "Lowest capacity (Ah)", 1, "cividis", 1e-3),
-)
 
 
 def _temperature(series: pd.DataFrame, _: Summary, figure: Figure) -> None:
@@ -103,22 +90,23 @@ def _limits(series: pd.DataFrame, _: Summary, figure: Figure) -> None:
 def _losses(series: pd.DataFrame, _: Summary, figure: Figure) -> None:
     figure.set_size_inches(WIDTH_IN, 2.1)
     panel = figure.add_axes((0.26, 0.2, 0.7, 0.77))
-    losses_kwh = [1000 * series[f"loss_{name}_mwh"].iloc[-1] for name in _LOSSES]
-    bars = panel.barh([*_LOSSES.values()], losses_kwh, color=BLUE)
+    losses_mwh = np.array([series[f"loss_{name}_mwh"].iloc[-1] for name in _LOSSES])
+    unit, losses = ("MWh", losses_mwh) if losses_mwh.sum() >= 10 else ("kWh", 1000 * losses_mwh)
+    bars = panel.barh([*_LOSSES.values()], losses, color=BLUE)
     panel.bar_label(
         bars,
         [
             np.format_float_positional(each, 3, fractional=False, trim="-")
             if abs(each) > 1e-6
             else "0"
-            for each in losses_kwh
+            for each in losses
         ],
         padding=3,
     )
     panel.invert_yaxis()
     panel.margins(x=0.12)
     panel.grid(axis="y", visible=False)
-    panel.set_xlabel(f"Loss (kWh), {sum(losses_kwh):.4g} in all")
+    panel.set_xlabel(f"Loss ({unit}), {sum(losses):.4g} in all")
 
 
 def draw_cycles(histogram: Mapping[str, list[float]], figure: Figure) -> None:
@@ -130,53 +118,6 @@ def draw_cycles(histogram: Mapping[str, list[float]], figure: Figure) -> None:
     panel.set_xticks(range(len(edges)), [f"{100 * edge:g}" for edge in edges], size=7)
     panel.set(xlabel="Depth (points of SOC)", ylabel="Cycles", ylim=(0, 1.15 * max(*counts, 1)))
     panel.grid(axis="x", visible=False)
-
-
-def draw_map(detail: "xarray.Dataset", prefix: str, clusters_per_pcs: int, figure: Figure) -> None:
-    figure.set_size_inches(WIDTH_IN, 6.0)
-    margins = {"left": 0.07, "right": 1.02, "bottom": 0.07, "top": 0.955, "hspace": 0.2}
-    panels = figure.subplots(len(_MAPS), sharex=True, gridspec_kw=margins)
-    for panel, (name, label, factor, colours, span) in zip(panels, _MAPS, strict=True):
-        values = factor * detail[f"{prefix}pack_{name}"][-1].to_numpy().T
-        packs, clusters = values.shape
-        # A failed cell's SOH can be far below 0, and would hide the others.
-        lowest = 0.0 if name == "lowest_soh_true" and values.max() > 0 else -np.inf
-        margin = max(span - np.ptp(values), 0) / 2
-        image = panel.imshow(
-            values,
-            cmap=colours,
-            vmin=max(values.min() - margin, lowest),
-            vmax=values.max() + margin,
-            origin="lower",
-            aspect="auto",
-            extent=(0.5, clusters + 0.5, 0.5, packs + 0.5),
-            interpolation="nearest",
-        )
-        panel.vlines(
-            np.arange(clusters_per_pcs, clusters, clusters_per_pcs) + 0.5,
-            0.5,
-            packs + 0.5,
-            color="white",
-        )
-        extend = "min" if values.min() < lowest else "neither"
-        figure.colorbar(image, pad=0.015, aspect=10, extend=extend).set_label(label, size=7.5)
-        panel.grid(visible=False)
-        panel.set_ylabel("Pack")
-        for axis in (panel.xaxis, panel.yaxis):
-            axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
-    panels[0].set_title(f"At {float(detail[f'{prefix}pack_time_s'][-1]):g} s", loc="left", size=8.5)
-    panels[-1].set_xlabel("Cluster")
-
-
-def draw_watched(detail: "xarray.Dataset", prefix: str, figure: Figure) -> None:
-    panels = time_panels(figure, ["Voltage (V)", "SOC (%)", "Temperature (°C)"])
-    for panel, name, factor in zip(
-        panels, ("voltage_v", "soc_true", "temperature_c"), (1, 100, 1), strict=True
-    ):
-        table = factor * pd.DataFrame(detail[f"{prefix}watched_{name}"].to_pandas())
-        for cell, colour in zip(table, SERIES_COLOURS, strict=False):
-            line(panel, table[cell], colour, f"Cell {cell}")
-    legend(panels[0])
 
 
 CONDITION_CHARTS = (

@@ -1,24 +1,22 @@
 """The one figure that `Result.plot` gives."""
 
-from typing import TYPE_CHECKING
+from pathlib import Path
 
 import matplotlib
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
-from cosim.results.report.chart import plant_series
+from cosim.results.report.chart import Summary, plant_series
 from cosim.results.report.grid_figures import frequency_panel
 from cosim.results.report.plant_figures import soc_panel, storage_panel
-from cosim.results.report.style import STYLE, time_panels
+from cosim.results.report.style import STYLE, scale_time_axes, time_panels
+from cosim.results.thinned_series import read_thinned
 from cosim.support.plant_names import MAIN_PLANT, plants_in
 
-if TYPE_CHECKING:
-    from cosim.results.result import Result
 
-
-def draw_overview(result: "Result") -> Figure:
-    series = result.timeseries.set_index("time_s")
-    plants = plants_in(result.summary) if len(series) else {}
+def draw_overview(folder: Path, summary: Summary) -> Figure:
+    series = read_thinned(folder, plants_in(summary))
+    plants = plants_in(summary) if len(series) else {}
     labels = ["Frequency (Hz)"]
     for plant in plants:
         name = "" if plant == MAIN_PLANT else f", {plant}"
@@ -26,8 +24,9 @@ def draw_overview(result: "Result") -> Figure:
     with matplotlib.rc_context(STYLE):
         figure = pyplot.figure()
         frequency, *others = time_panels(figure, labels)
-        frequency_panel(frequency, series, result.summary)
+        frequency_panel(frequency, series, summary)
         for plant, power, soc in zip(plants, others[::2], others[1::2], strict=True):
             storage_panel(power, plant_series(series, plant))
             soc_panel(soc, plant_series(series, plant))
+        scale_time_axes(figure)
     return figure

@@ -3,54 +3,51 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from cosim.results.detail import read_detail
-from cosim.results.headlines import headlines
+from cosim.results.detail_reading import DETAIL_FILE, open_detail
+from cosim.results.headlines import headlines, time_in_words
 from cosim.results.report.assumptions import default_rows, setting_rows
 from cosim.results.report.chart import Chart, Summary, plant_series
 from cosim.results.report.condition_figures import (
     CONDITION_CHARTS,
     draw_cycles,
-    draw_map,
-    draw_watched,
 )
+from cosim.results.report.detail_figures import detail_drawings
 from cosim.results.report.files import Drawing, write_page
 from cosim.results.report.grid_figures import GRID_CHARTS
 from cosim.results.report.one_line import MOST_BUSES, draw_one_line
 from cosim.results.report.plant_figures import PLANT_CHARTS
-from cosim.results.report.series import drawn_series
+from cosim.results.thinned_series import read_thinned
 from cosim.support.plant_names import MAIN_PLANT, plants_in, prefix_of
 from freqreg_base.text_files import read_text
 
-if TYPE_CHECKING:
-    from cosim.results.result import Result
 
-
-def write_report(result: "Result", pdf: bool) -> Path:
-    system = result.summary["system"]
+def write_report(folder: Path, summary: Summary, pdf: bool) -> Path:
+    system = summary["system"]
     return write_page(
         "results/report/page.html",
-        result.folder,
-        _figures_of(result),
+        folder,
+        _figures_of(folder, summary),
         pdf,
-        summary=result.summary,
+        summary=summary,
         system=system,
-        plants=plants_in(result.summary),
+        plants=plants_in(summary),
         defaults=default_rows(system["network"]),
         settings=setting_rows(system["network"]),
-        headlines=headlines(result.summary),
-        scenario=read_text(result.folder / "scenario.toml"),
+        headlines=headlines(summary),
+        time_in_words=time_in_words,
+        scenario=read_text(folder / "scenario.toml"),
     )
 
 
-def _figures_of(result: "Result") -> Iterator[Drawing]:
-    series, summary = drawn_series(result.folder, result.summary), result.summary
+def _figures_of(folder: Path, summary: Summary) -> Iterator[Drawing]:
+    series = read_thinned(folder, plants_in(summary))
     yield from _over_time(GRID_CHARTS, series, summary)
     for plant in plants_in(summary) if len(series) else ():
-        for name, title, caption, draw in _of_a_plant(result, plant_series(series, plant), plant):
+        drawings = _of_a_plant(folder, summary, plant_series(series, plant), plant)
+        for name, title, caption, draw in drawings:
             yield (
                 prefix_of(plant) + name,
                 title if plant == MAIN_PLANT else f"{title}, plant {plant}",
@@ -71,17 +68,13 @@ def _over_time(
             yield chart.name, chart.title, chart.caption, partial(chart.draw, series, summary)
 
 
-def _of_a_plant(result: "Result", series: pd.DataFrame, plant: str) -> Iterator[Drawing]:
-    summary, prefix = result.summary, prefix_of(plant)
-    detail = read_detail(result.folder / "detail.nc", "pack|watched")
+def _of_a_plant(
+    folder: Path, summary: Summary, series: pd.DataFrame, plant: str
+) -> Iterator[Drawing]:
     yield from _over_time(PLANT_CHARTS + CONDITION_CHARTS, series, summary)
     if plant in summary["cycles"]:
         caption = "Rainflow count of the plant's mean SOC."
         yield "cycles", "Cycles", caption, partial(draw_cycles, summary["cycles"][plant])
-    if f"{prefix}pack_soc_true" in detail:
+    with open_detail(folder / DETAIL_FILE) as detail:
         per_pcs = plants_in(summary)[plant]["clusters_per_pcs"]
-        caption = "True values of each pack. White lines part the PCS."
-        yield "map", "Plant map", caption, partial(draw_map, detail, prefix, per_pcs)
-    if f"{prefix}watched_soc_true" in detail:
-        caption = "The first six, as cluster.pack.cell."
-        yield "watched", "Watched cells", caption, partial(draw_watched, detail, prefix)
+        yield from detail_drawings(detail, prefix_of(plant), per_pcs)

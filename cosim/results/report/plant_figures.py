@@ -4,7 +4,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cosim.loop.metrics.tallies import CONVERGING_S
 from cosim.results.report.chart import Chart, Summary
 from cosim.results.report.style import (
     BLACK,
@@ -22,7 +21,7 @@ from cosim.results.report.style import (
     time_panels,
 )
 
-_MOST_OWN_SIGNALS = 6
+_MOST_OWN_SIGNALS, _LEFT_OUT_S = 6, 10.0
 _MODES = {
     "cc_charge": ("CC charge", SKY),
     "cv_charge": ("CV charge", RED),
@@ -33,7 +32,7 @@ _MODES = {
 def _scale_after_start(panel: Axes, *curves: pd.Series) -> None:
     """Fit the axis to what follows the estimator's first samples, whose error would flatten it."""
     end_s = curves[0].index[-1]
-    settled = pd.concat(curves, axis=1).loc[min(max(CONVERGING_S, end_s / 150), end_s / 2) :]
+    settled = pd.concat(curves, axis=1).loc[min(max(_LEFT_OUT_S, end_s / 150), end_s / 2) :]
     low, high = settled.min().min(), settled.max().max()
     margin = max(0.1 * (high - low), 0.01)
     panel.set_ylim(low - margin, high + margin)

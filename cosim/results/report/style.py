@@ -1,15 +1,16 @@
 """How all figures look: a journal's two-column width, and colours that all readers tell apart."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, MultipleLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
-from freqreg_base.kernels import Floats
+from cosim.results.thinning import Table
 
 # The palette of Okabe and Ito.
 BLUE, ORANGE, GREEN, RED, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9"
@@ -35,7 +36,15 @@ STYLE: dict[Any, Any] = {
 }
 
 _PANEL_IN, _ABOVE_IN, _BELOW_IN, _LEFT_IN, _RIGHT_IN = 1.45, 0.3, 0.45, 0.75, 0.2
-_BUCKETS, _LONG_H = 1000, 3
+_BUCKETS = 1000
+_DAY_S, _YEAR_S = 86_400, 365 * 86_400
+# Name, length, how many of them an axis must span, and the leading digits of the ticks' distance.
+_TIME_UNITS = (
+    ("years", _YEAR_S, 3, [1, 2, 5, 10]),
+    ("months of 30.4 days", _YEAR_S / 12, 4, [1, 2, 3, 6, 10]),
+    ("days", _DAY_S, 3, [1, 2, 5, 10]),
+    ("h", 3600, 3, [1, 2, 3, 6, 10]),
+)
 
 
 def time_panels(figure: Figure, labels: Sequence[str]) -> list[Axes]:
@@ -60,14 +69,20 @@ def time_panels(figure: Figure, labels: Sequence[str]) -> list[Axes]:
     return panels
 
 
-def show_long_times_in_hours(figure: Figure) -> None:
+def scale_time_axes(figure: Figure) -> None:
+    """Long times are labelled in hours, days, months or years. The data stay in seconds."""
     for panel in figure.axes:
-        hours = panel.get_xlim()[1] / 3600
-        if panel.get_xlabel() == "Time (s)" and hours > _LONG_H:
-            apart_h = np.diff(MaxNLocator(9, steps=[1, 2, 3, 6, 10]).tick_values(0, hours))[0]
-            panel.xaxis.set_major_locator(MultipleLocator(3600 * apart_h))
-            panel.xaxis.set_major_formatter(lambda time_s, _: f"{time_s / 3600:g}")
-            panel.set_xlabel("Time (h)")
+        end_s = panel.get_xlim()[1]
+        for name, unit_s, least, steps in _TIME_UNITS:
+            if panel.get_xlabel() == "Time (s)" and end_s > least * unit_s:
+                ticks = MaxNLocator(9, steps=steps, integer=True).tick_values(0, end_s / unit_s)
+                panel.xaxis.set_major_locator(MultipleLocator(unit_s * (ticks[1] - ticks[0])))
+                panel.xaxis.set_major_formatter(FuncFormatter(partial(_in_units_of, unit_s)))
+                panel.set_xlabel(f"Time ({name})")
+
+
+def _in_units_of(unit_s: float, time_s: float, _position: int) -> str:
+    return f"{time_s / unit_s:g}"
 
 
 def legend(panel: Axes) -> None:
@@ -107,11 +122,11 @@ def band(panel: Axes, low: pd.Series, high: pd.Series, colour: str, label: str) 
     panel.fill_between(time_s, lows, highs, color=colour, alpha=0.3, linewidth=0, label=label)
 
 
-def bucket_means(values: Floats) -> Floats:
-    means: Floats = _buckets(values).mean(axis=1)
+def bucket_means(values: Table) -> Table:
+    means: Table = _buckets(values).mean(axis=1)
     return means
 
 
-def _buckets(values: Floats) -> Floats:
+def _buckets(values: Table) -> Table:
     size = max(len(values) // _BUCKETS, 1)
     return np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)

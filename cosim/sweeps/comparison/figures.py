@@ -23,7 +23,8 @@ from cosim.results.report.style import (
     line,
     show_at_least,
 )
-from cosim.results.series_file import read_rows
+from cosim.results.thinned_series import read_thinned
+from cosim.support.plant_names import plants_in
 from cosim.sweeps.comparison.measures import SOC_ERROR, Measure, main_measures, present
 from cosim.sweeps.comparison.variants import Variant, against_ideal
 
@@ -101,9 +102,7 @@ def _legend(figure: Figure, panel: Axes, place: str) -> None:
 
 
 def _draw_traces(variants: Sequence[Variant], figure: Figure) -> None:
-    drawn = {"time_s", "regulation_mw", *(column for column, *_ in _TRACES)}
-    files = (each.first.folder / "timeseries.csv" for each in variants)
-    tables = [read_rows(file, drawn).set_index("time_s") for file in files]
+    tables = [read_thinned(each.first.folder, plants_in(each.first.summary)) for each in variants]
     traces = [each for each in _TRACES if any(each[0] in table for table in tables)]
     if len(traces) > 1 and all(table.frequency_hz.nunique() == 1 for table in tables):
         del traces[0]

@@ -1,0 +1,32 @@
+"""A figure as PNG. Pillow tries five filters on each line, which triples the time for no gain."""
+
+import struct
+import zlib
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+_SIGNATURE, _TRUECOLOUR, _INCH_M = b"\x89PNG\r\n\x1a\n", 2, 0.0254
+
+
+def png_of(figure: Figure) -> bytes:
+    """Without transparency, at the figure's own resolution."""
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba())
+    height, width, _ = pixels.shape
+    colours = np.frombuffer(Image.fromarray(pixels).tobytes("raw", "RGB"), np.uint8)
+    lines = np.pad(colours.reshape(height, -1), ((0, 0), (1, 0)))  # A zero says "no filter".
+    dots_per_m = round(figure.dpi / _INCH_M)
+    chunks = (
+        b"IHDR" + struct.pack(">IIBBxxx", width, height, 8, _TRUECOLOUR),
+        b"pHYs" + struct.pack(">IIB", dots_per_m, dots_per_m, 1),
+        b"IDAT" + zlib.compress(lines.data, 2),
+        b"IEND",
+    )
+    return _SIGNATURE + b"".join(
+        struct.pack(">I", len(each) - 4) + each + struct.pack(">I", zlib.crc32(each))
+        for each in chunks
+    )
