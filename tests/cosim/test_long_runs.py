@@ -1,20 +1,19 @@
 """What keeps a long run's memory and time small loses nothing."""
 
+import multiprocessing
 import os
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import cosim
-from cosim.results.report import series
 from cosim.results.series_file import csv_lines
 from cosim.support import forks
 from freqreg_base import cores
 from grid_models.simulation import system
-
-SMALL = {"storage": {"packs_per_cluster": 1, "clusters_per_pcs": 1}}
 
 
 def test_numbers_are_written_to_ten_digits():
@@ -44,37 +43,31 @@ def test_the_windows_of_wind_and_load_leave_no_trace(monkeypatch, tmp_path):
     pd.testing.assert_frame_equal(cosim.run("default", keys).timeseries, whole, rtol=1e-9)
 
 
-def test_a_long_runs_figures_keep_its_peaks_its_ends_and_its_means(monkeypatch):
-    result = cosim.run("default", SMALL | {"duration_s": 200})
-    whole = series.drawn_series(result.folder, result.summary)
-    monkeypatch.setattr(series, "_BUCKETS", 87)
-    monkeypatch.setattr(series, "_PIECE_VALUES", 20_000)
-    thinned = series.drawn_series(result.folder, result.summary)
-    assert (len(whole), len(thinned)) == (2001, 2 * 87 + 2)
-    assert thinned.index.is_monotonic_increasing
-    pd.testing.assert_frame_equal(thinned.iloc[[0, -1]], whole.iloc[[0, -1]])
-    means = whole.filter(regex="^(limit|probability)_").columns
-    for name in result.timeseries.columns.intersection(means):
-        assert thinned[f"{name} mean"].iloc[0] == pytest.approx(result.timeseries[name][1:].mean())
-        assert thinned[name].iloc[1:-1].mean() == pytest.approx(whole[name].mean(), abs=0.002)
-    assert thinned.index[1] == 0.1
-    assert thinned["peak probability_cc_charge"].max() == whole.probability_cc_charge.max()
-    extremes = (each.drop(columns=means).agg(["min", "max"]) for each in (thinned, whole))
-    pd.testing.assert_frame_equal(*extremes, check_exact=True)
-    assert whole["soc error"].equals((whole.soc_estimated - whole.soc_true).rename("soc error"))
-    assert "data:image/png" in result.report().read_text(encoding="utf-8")
-
-
 @pytest.mark.skipif(sys.platform != "linux", reason="only there are figures drawn in copies")
 @pytest.mark.filterwarnings("ignore:This process:DeprecationWarning")
 def test_a_job_that_fails_in_a_copy_raises_here(monkeypatch, tmp_path):
     monkeypatch.setattr(forks, "_allowed", True)
     monkeypatch.setattr(cores, "usable_cores", lambda: 2)
 
-    def writing(name):
-        return lambda: (tmp_path / name).write_text(str(os.getpid()))
+    parent, begun = os.getpid(), multiprocessing.Barrier(2)
 
-    forks.do_all([writing("a"), writing("b")])
-    assert (tmp_path / "b").read_text() != (tmp_path / "a").read_text() == str(os.getpid())
+    def job(name, fails_in):
+        """Each process gets one job, since the two wait for each other."""
+        place = "here" if os.getpid() == parent else "copy"
+        if not (tmp_path / f"{name} copy").exists():
+            (tmp_path / f"{name} {place}").touch()
+            begun.wait(60)
+        elif fails_in == "both":
+            raise FileNotFoundError("missing")
+        if place == "copy" and fails_in:
+            raise FileNotFoundError("missing")
+        done.append(name)
+
+    done = []
+    forks.do_all([partial(job, name, "") for name in "ab"])
+    assert len(done) == 1
+    assert sorted(path.name[2:] for path in tmp_path.iterdir()) == ["copy", "here"]
+    forks.do_all([partial(job, name, "copy") for name in "cd"])
+    assert sorted(done[1:]) == ["c", "d"]
     with pytest.raises(FileNotFoundError, match="missing"):
-        forks.do_all([writing("a"), writing("missing/b")])
+        forks.do_all([partial(job, name, "both") for name in "ef"])

@@ -31,6 +31,7 @@ STYLE: dict[Any, Any] = {
     "lines.linewidth": 0.9,
     "legend.frameon": False,
     "pdf.fonttype": 42,  # Journals refuse Type 3.
+    "text.hinting": "no_hinting",  # Quicker, and the letters that the vector files have.
     "text.parse_math": False,
     "text.usetex": False,
 }
