@@ -83,7 +83,9 @@ def test_the_thinned_table_keeps_peaks_ends_and_means(study):
     assert_same(thinned[whole.columns].iloc[[0, -1]], whole.iloc[[0, -1]])
     shares = whole.filter(regex="^(limit|probability)_").columns
     for name in shares:
-        assert thinned[f"{name} mean"].iloc[0] == pytest.approx(whole[name][1:].mean(), abs=1e-9)
+        assert thinned[f"{name} mean"].iloc[0] == pytest.approx(
+            whole[name].iloc[1:].mean(), abs=1e-9
+        )
     assert thinned["peak probability_cc_charge"].max() == whole.probability_cc_charge.max()
     others = whole.columns.drop(shares)
     assert_same(thinned[others].agg(["min", "max"]), whole[others].agg(["min", "max"]))

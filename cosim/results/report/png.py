@@ -4,7 +4,7 @@ import struct
 import zlib
 
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -13,10 +13,10 @@ _SIGNATURE, _TRUECOLOUR, _INCH_M = b"\x89PNG\r\n\x1a\n", 2, 0.0254
 
 def png_of(figure: Figure) -> bytes:
     """Without transparency, at the figure's own resolution."""
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    pixels = np.asarray(canvas.buffer_rgba())
-    height, width, _ = pixels.shape
+    width, height = (int(each) for each in figure.bbox.size)
+    # Not on a canvas, which would hold the pixels until the figure is collected.
+    figure.draw(renderer := RendererAgg(width, height, figure.dpi))
+    pixels = np.asarray(renderer.buffer_rgba())
     colours = np.frombuffer(Image.fromarray(pixels).tobytes("raw", "RGB"), np.uint8)
     lines = np.pad(colours.reshape(height, -1), ((0, 0), (1, 0)))  # A zero says "no filter".
     dots_per_m = round(figure.dpi / _INCH_M)
