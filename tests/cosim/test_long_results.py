@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import shutil
 import subprocess
 import sys
@@ -224,11 +225,20 @@ def test_a_png_holds_the_pixels_that_matplotlib_would_save():
 
 def test_the_second_process_writes_the_same_report(folder, monkeypatch):
     result = cosim.load(folder)
-    expected = result.report().read_bytes()
-    (folder / "report.html").unlink()
+    files = [folder / "report.html", folder / "figures/soc.png"]
+
+    def taken():
+        page, figure = (path.read_bytes() for path in files)
+        shutil.rmtree(folder / "figures")
+        return re.sub(rb'base64,[^"]+', b"", page), figure
+
+    result.report()
+    expected = taken()
+    files[0].unlink()
     monkeypatch.delattr("cosim.results.report.page.write_report")
     with report_writer() as write:
-        assert write(result.folder, result.summary).read_bytes() == expected
+        assert write(folder, result.summary) == files[0]
+    assert taken() == expected
 
 
 def test_what_stops_the_second_process_is_raised_here(folder):

@@ -13,7 +13,7 @@ _SIGNATURE, _TRUECOLOUR, _INCH_M = b"\x89PNG\r\n\x1a\n", 2, 0.0254
 
 def png_of(figure: Figure) -> bytes:
     """Without transparency, at the figure's own resolution."""
-    width, height = (int(each) for each in figure.bbox.size)
+    width, height = figure.canvas.get_width_height()
     # Not on a canvas, which would hold the pixels until the figure is collected.
     figure.draw(renderer := RendererAgg(width, height, figure.dpi))
     pixels = np.asarray(renderer.buffer_rgba())
