@@ -17,6 +17,7 @@ import numpy as np
 
 from cosim.results.journal import changing, finish_change
 from cosim.support.outputs import write_whole
+from freqreg_base.errors import InputError
 from freqreg_base.kernels import Floats
 from freqreg_base.outputs import Details
 
