@@ -3,32 +3,43 @@
 import os
 import time
 import zlib
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cosim.loop.recorder import Batch
 from cosim.results.detail import DetailWriter, Labels
-from cosim.results.series_file import csv_lines
-from freqreg_base.errors import InputError
+from cosim.results.detail_reading import DETAIL_FILE
+from cosim.results.series_file import SERIES_FILE, csv_lines, rounded
+from cosim.results.thinned_series import ThinnedSeries
+from freqreg_base.errors import InputError, WriteError
+from freqreg_base.kernels import Floats
 
 _FLUSH_WALL_S, _FLUSH_BYTES, _MOST_WAITING_BYTES = 3.0, 50e6, 500e6
-_ROWS_AT_ONCE = 100  # The loop may wait while one call holds the interpreter.
+_VALUES_AT_ONCE = 2**15  # They stay in the processor's cache.
+_THINNED_EVERY_BYTES = 200e6  # The report of a killed run has no more rows than that to read.
 
-Mark = dict[str, Any]  # How far the files have come, as plain data.
+Mark = dict[str, Any]  # How far the files have come. It is to be pickled at once.
 
 
 class Recording:
-    def __init__(self, folder: Path, labels: Labels, mark: Mark | None = None) -> None:
+    def __init__(
+        self, folder: Path, plants: list[str], labels: Labels, mark: Mark | None = None
+    ) -> None:
         """With a `mark`, it drops what was written after that, and goes on from there."""
-        path = folder / "timeseries.csv"
+        path = folder / SERIES_FILE
         self._bytes, self._checksum = (mark["bytes"], mark["checksum"]) if mark else (0, 0)
         if mark and _checksum_of(path, self._bytes) != self._checksum:
             raise InputError(f"{path} no longer holds the rows that came before the checkpoint.")
-        self._detail = DetailWriter(folder / "detail.nc", labels, mark and mark["entries"])
+        self._detail = DetailWriter(folder / DETAIL_FILE, labels, mark and mark["entries"])
         # Open throughout: on Windows, a spreadsheet that opened it in between would lock us out.
         self._file = path.open("r+b" if mark else "wb")
-        self._is_whole = True
+        self._folder, self._plants, self._is_whole = folder, plants, True
+        self._thinned: ThinnedSeries | None = mark["thinned"] if mark else None
+        self._thinned_bytes = 0
         self._file.truncate(self._bytes)
         if not self._bytes:
             self._file.write(b"time_s,frequency_hz\n")  # Until the first row tells the columns.
@@ -38,11 +49,8 @@ class Recording:
     def write(self, batch: Batch) -> None:
         for times_s, details in batch.details:
             self._detail.add(times_s, details)
-        if batch.rows and not self._bytes:
-            self._append(",".join(batch.columns) + "\n")
         for rows in batch.rows:
-            firsts = range(0, len(rows), _ROWS_AT_ONCE)
-            self._append("".join(csv_lines(rows[row : row + _ROWS_AT_ONCE]) for row in firsts))
+            self._write_rows(batch.columns, rows)
         if time.monotonic() > self._flush_at_s or self._detail.pending_bytes > _FLUSH_BYTES:
             self._flush_details()
 
@@ -51,11 +59,33 @@ class Recording:
         if not self._flush_details():
             return None
         os.fsync(self._file.fileno())
-        return {"bytes": self._bytes, "checksum": self._checksum, "entries": self._detail.entries()}
+        return {
+            "bytes": self._bytes,
+            "checksum": self._checksum,
+            "entries": self._detail.entries(),
+            "thinned": self._thinned,
+        }
 
     def close(self) -> None:
         with self._file:
             self._detail.flush()
+        self._save_thinned()
+
+    def _write_rows(self, columns: list[str], rows: Floats) -> None:
+        if not self._thinned:
+            self._append(",".join(columns).encode() + b"\n")
+            self._thinned = ThinnedSeries(columns, self._plants)
+        for part in np.array_split(rows, rows.size // _VALUES_AT_ONCE + 1):
+            self._append(csv_lines(written := rounded(part)))
+            self._thinned.add(written)
+        if self._bytes > self._thinned_bytes + _THINNED_EVERY_BYTES:
+            self._save_thinned()
+
+    def _save_thinned(self) -> None:
+        self._thinned_bytes = self._bytes
+        if self._thinned and self._is_whole:
+            with suppress(WriteError):  # The rows can stand in for it.
+                self._thinned.save(self._folder, self._bytes)
 
     def _flush_details(self) -> bool:
         self._flush_at_s = time.monotonic() + _FLUSH_WALL_S
@@ -67,10 +97,10 @@ class Recording:
             return False
         return True
 
-    def _append(self, text: str) -> None:
+    def _append(self, content: bytes) -> None:
         """Nothing after a failure, since it would go on in the middle of a line."""
         if self._is_whole:
-            self._is_whole, content = False, text.encode()
+            self._is_whole = False
             self._file.write(content)
             self._file.flush()
             self._bytes += len(content)

@@ -82,7 +82,7 @@ class RunFolder:
             for name, plant in loop.scenario.running_plants.items()
         }
         labels["bus"] = loop.topology["buses"] if loop.topology else []
-        self.recording = Recording(self.path, labels, mark)
+        self.recording = Recording(self.path, [*loop.scenario.running_plants], labels, mark)
         write_summary(self.path, self.summary)
 
     @contextmanager

@@ -26,18 +26,22 @@ _DIGITS = 10
 _EXACT_POWERS = np.array([float(10**power) for power in range(23)])
 
 
-def csv_lines(rows: Table) -> str:
-    """Finite numbers, to ten significant digits. Those too small or large to round keep all.
-
-    orjson prints them several times faster than Python does.
-    """
+def rounded(rows: Table) -> Table:
+    """Finite numbers, to ten significant digits. Those too small or large to round keep all."""
     decimals = _DIGITS - 1 - np.floor(np.log10(np.abs(rows) + 1e-300)).astype(int)
     scales = _EXACT_POWERS.take(decimals, mode="clip")
     fits = (decimals >= 0) & (decimals < len(_EXACT_POWERS))
     # A quotient of two exact floats is the one nearest to the decimal, so it prints as that.
-    rounded = np.ascontiguousarray(np.where(fits, np.rint(rows * scales) / scales, rows))
-    nested = orjson.dumps(rounded, option=orjson.OPT_SERIALIZE_NUMPY)
-    return nested[2:-2].replace(b"],[", b"\n").decode("ascii") + "\n"
+    return np.ascontiguousarray(np.where(fits, np.rint(rows * scales) / scales, rows))
+
+
+def csv_lines(rows: Table) -> bytes:
+    """orjson prints numbers several times faster than Python does.
+
+    It gets a line at a time, so that the loop never waits long for Python's lock.
+    """
+    lines = [orjson.dumps(row, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1] for row in rows]
+    return b"\n".join([*lines, b""])
 
 
 def count_values(path: Path) -> int:

@@ -25,6 +25,7 @@ _DIFFERENCES = (
     ("soc error", "soc_estimated", "soc_true"),
     ("regulation error_mw", "storage_mw", "regulation_mw"),
 )
+_MOST_WAITING_VALUES = 2**18  # A few rows cost nearly as much to thin as many.
 _SAMPLES, _SAMPLE_BYTES = 64, 2**18
 
 
@@ -52,14 +53,18 @@ class ThinnedSeries:
         self._names = [*columns, *self._terms]
         shares = tuple(prefix + name for prefix in prefixes for name in _SHARES)
         self._thinning = Thinning.empty([name.startswith(shares) for name in self._names])
+        self._waiting: list[Table] = []
+        self._waiting_values = 0
 
     def add(self, rows: Table) -> None:
-        sums = [sum(sign * rows[:, at] for at, sign in each) for each in self._terms.values()]
-        self._thinning.add(np.column_stack([rows, *sums]))
+        self._waiting.append(rows)
+        self._waiting_values += rows.size
+        if self._waiting_values > _MOST_WAITING_VALUES:
+            self._caught_up()
 
     def save(self, folder: Path, covered_bytes: int) -> None:
         """The rows so far are those in the first `covered_bytes` of the CSV file."""
-        if self._thinning.keeps_every_row:  # Then that file is read as quickly.
+        if self._caught_up().keeps_every_row:  # Then that file is read as quickly.
             return
         with opened(folder / SERIES_FILE) as file:
             source = covered_bytes, _checksum(file, covered_bytes)
@@ -81,11 +86,18 @@ class ThinnedSeries:
         """By time. `<share> mean` holds a share's mean over the whole run."""
         import pandas as pd
 
-        thinning = self._thinning
+        thinning = self._caught_up()
         table = thinning.table()
         means = np.tile(thinning.share_means(), (len(table), 1))
         names = self._names + [f"{self._names[place]} mean" for place in thinning.share_columns]
         return pd.DataFrame(np.hstack([table, means]), columns=names).set_index("time_s")
+
+    def _caught_up(self) -> Thinning:
+        if self._waiting:
+            rows, self._waiting, self._waiting_values = np.concatenate(self._waiting), [], 0
+            sums = [sum(sign * rows[:, at] for at, sign in each) for each in self._terms.values()]
+            self._thinning.add(np.column_stack([rows, *sums]))
+        return self._thinning
 
 
 def read_thinned(folder: Path, plants: Iterable[str]) -> "pd.DataFrame":

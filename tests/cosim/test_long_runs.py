@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.results.series_file import csv_lines
+from cosim.results.series_file import csv_lines, rounded
 from cosim.support import forks
 from freqreg_base import cores
 from grid_models.simulation import system
@@ -20,7 +20,7 @@ def test_numbers_are_written_to_ten_digits():
     stream = np.random.default_rng(1)
     rows = stream.standard_normal((500, 7)) * 10.0 ** stream.integers(-30, 30, (500, 7))
     rows[0] = 0, -0.0, 50, 0.1 + 0.2, 999_999.999_999, 1e-5, 86_399.9
-    lines = csv_lines(rows).splitlines()
+    lines = csv_lines(rounded(rows)).decode().splitlines()
     assert lines[0].replace("1e-5", "0.00001") == "0.0,-0.0,50.0,0.3,1000000.0,0.00001,86399.9"
     np.testing.assert_allclose(np.loadtxt(lines, delimiter=","), rows, rtol=5.01e-10, atol=0)
 
