@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 
 from cosim.loop.recorder import Batch
+from cosim.results.csv_lines import csv_lines
 from cosim.results.detail import DetailWriter, Labels
 from cosim.results.detail_reading import DETAIL_FILE
-from cosim.results.series_file import SERIES_FILE, csv_lines, rounded
+from cosim.results.series_file import SERIES_FILE
 from cosim.results.thinned_series import ThinnedSeries
 from freqreg_base.errors import InputError, WriteError
 from freqreg_base.kernels import Floats
 
 _FLUSH_WALL_S, _FLUSH_BYTES, _MOST_WAITING_BYTES = 3.0, 50e6, 500e6
-_VALUES_AT_ONCE = 2**15  # They stay in the processor's cache.
 _THINNED_EVERY_BYTES = 200e6  # The report of a killed run has no more rows than that to read.
 
 Mark = dict[str, Any]  # How far the files have come. It is to be pickled at once.
@@ -31,7 +31,8 @@ class Recording:
     ) -> None:
         """With a `mark`, it drops what was written after that, and goes on from there."""
         path = folder / SERIES_FILE
-        self._bytes, self._checksum = (mark["bytes"], mark["checksum"]) if mark else (0, 0)
+        self._bytes: int = mark["bytes"] if mark else 0
+        self._checksum: int = mark["checksum"] if mark else 0
         if mark and _checksum_of(path, self._bytes) != self._checksum:
             raise InputError(f"{path} no longer holds the rows that came before the checkpoint.")
         self._detail = DetailWriter(folder / DETAIL_FILE, labels, mark and mark["entries"])
@@ -44,6 +45,7 @@ class Recording:
         if not self._bytes:
             self._file.write(b"time_s,frequency_hz\n")  # Until the first row tells the columns.
         self._file.seek(self._bytes)
+        csv_lines(np.zeros((1, 1)))  # Loading its kernel later would hold up a run in real time.
         self._flush_at_s = time.monotonic() + _FLUSH_WALL_S
 
     def write(self, batch: Batch) -> None:
@@ -75,9 +77,9 @@ class Recording:
         if not self._thinned:
             self._append(",".join(columns).encode() + b"\n")
             self._thinned = ThinnedSeries(columns, self._plants)
-        for part in np.array_split(rows, rows.size // _VALUES_AT_ONCE + 1):
-            self._append(csv_lines(written := rounded(part)))
-            self._thinned.add(written)
+        lines, rounded = csv_lines(rows)
+        self._append(lines)
+        self._thinned.add(rounded)
         if self._bytes > self._thinned_bytes + _THINNED_EVERY_BYTES:
             self._save_thinned()
 
@@ -97,7 +99,7 @@ class Recording:
             return False
         return True
 
-    def _append(self, content: bytes) -> None:
+    def _append(self, content: bytes | memoryview) -> None:
         """Nothing after a failure, since it would go on in the middle of a line."""
         if self._is_whole:
             self._is_whole = False

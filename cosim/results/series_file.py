@@ -1,4 +1,4 @@
-"""Writes and reads the rows of `timeseries.csv`."""
+"""Reads the rows of `timeseries.csv`."""
 
 import csv
 import io
@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 import numpy as np
-import orjson
 
 from cosim.results.thinning import Table
 from freqreg_base.errors import InputError
@@ -22,26 +21,6 @@ if TYPE_CHECKING:
 
 SERIES_FILE = "timeseries.csv"
 _PIECE_BYTES = 2**23
-_DIGITS = 10
-_EXACT_POWERS = np.array([float(10**power) for power in range(23)])
-
-
-def rounded(rows: Table) -> Table:
-    """Finite numbers, to ten significant digits. Those too small or large to round keep all."""
-    decimals = _DIGITS - 1 - np.floor(np.log10(np.abs(rows) + 1e-300)).astype(int)
-    scales = _EXACT_POWERS.take(decimals, mode="clip")
-    fits = (decimals >= 0) & (decimals < len(_EXACT_POWERS))
-    # A quotient of two exact floats is the one nearest to the decimal, so it prints as that.
-    return np.ascontiguousarray(np.where(fits, np.rint(rows * scales) / scales, rows))
-
-
-def csv_lines(rows: Table) -> bytes:
-    """orjson prints numbers several times faster than Python does.
-
-    It gets a line at a time, so that the loop never waits long for Python's lock.
-    """
-    lines = [orjson.dumps(row, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1] for row in rows]
-    return b"\n".join([*lines, b""])
 
 
 def count_values(path: Path) -> int:

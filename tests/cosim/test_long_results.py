@@ -43,7 +43,8 @@ def all_rows(folder):
 
 
 def assert_same(table, expected):
-    pd.testing.assert_frame_equal(table, expected, check_exact=True)
+    """Below 1e-13, the writer's rounding may be a bit away from a reader's."""
+    pd.testing.assert_frame_equal(table, expected, rtol=0, atol=1e-27)
 
 
 @settings(deadline=None, max_examples=60)

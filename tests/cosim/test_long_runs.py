@@ -8,21 +8,49 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import cosim
-from cosim.results.series_file import csv_lines, rounded
+from cosim.results.csv_lines import csv_lines
 from cosim.support import forks
 from freqreg_base import cores
 from grid_models.simulation import system
 
 
 def test_numbers_are_written_to_ten_digits():
-    stream = np.random.default_rng(1)
-    rows = stream.standard_normal((500, 7)) * 10.0 ** stream.integers(-30, 30, (500, 7))
-    rows[0] = 0, -0.0, 50, 0.1 + 0.2, 999_999.999_999, 1e-5, 86_399.9
-    lines = csv_lines(rounded(rows)).decode().splitlines()
-    assert lines[0].replace("1e-5", "0.00001") == "0.0,-0.0,50.0,0.3,1000000.0,0.00001,86399.9"
-    np.testing.assert_allclose(np.loadtxt(lines, delimiter=","), rows, rtol=5.01e-10, atol=0)
+    texts = {
+        "0.0": 0.0,
+        "-0.0": -0.0,
+        "50.0": 50,
+        "0.3": 0.1 + 0.2,
+        "1000000.0": 999_999.999_999,
+        "0.00001": 1e-5,
+        "-0.00001234567891": -1.2345678912e-5,
+        "9.0e-6": 9e-6,
+        "315359999.9": 315_359_999.9,
+        "9999999999.0": 9_999_999_999,
+        "1.0e10": 9_999_999_999.7,
+        "-1.234567891e-308": -1.2345678912e-308,
+        "4.940656458e-324": 5e-324,
+    }
+    lines, _ = csv_lines(np.array([[*texts.values()]] * 2))
+    assert bytes(lines).decode() == (",".join(texts) + "\n") * 2
+
+
+@settings(deadline=None, max_examples=300)
+@given(st.lists(st.floats(-1e308, 1e308), min_size=1, max_size=5), st.integers(0, 2**32))
+def test_written_numbers_are_those_that_python_would_print(extremes, seed):
+    stream = np.random.default_rng(seed)
+    usual = stream.standard_normal(9) * 10.0 ** stream.integers(-15, 15, 9)
+    rows = stream.choice([*extremes, *usual], (30, 4))
+    lines, rounded = csv_lines(rows)
+    read = np.loadtxt(bytes(lines).decode().splitlines(), delimiter=",")
+    np.testing.assert_allclose(read, rows, rtol=5.00001e-10, atol=0)
+    assert all(float(f"{each:.9e}") == each for each in read.flat)
+    np.testing.assert_allclose(rounded, read, rtol=1e-15, atol=1e-323)
+    is_usual = (abs(rows) > 1e-12) & (abs(rows) < 1e30)
+    np.testing.assert_array_equal(rounded[is_usual], read[is_usual])
 
 
 @pytest.mark.parametrize("every", [1, 7, 2500])
