@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 
 from freqreg_base.kernels import Floats, Integers, equation, kernel
 
-_DIGITS = 10
+_DIGITS, _HALF = 10, 10**5
 _LEAST_PLAIN_EXPONENT = -5
 _LONGEST = len("-1.234567891e-308,")
 _POWERS = np.array([float(10**power) for power in range(301)])  # Exact up to 10²².
 _ZERO, _POINT, _MINUS, _E, _COMMA, _LINE_END = b"0.-e,\n"
+_index = np.uint64  # An index without a sign needs no check for counting from the end.
 
 Text = NDArray[np.uint8]
 
@@ -27,15 +28,16 @@ def csv_lines(rows: Floats) -> tuple[memoryview, Floats]:
 @kernel
 def _print_rows(rows: Floats, powers: Floats, spans: Integers, rounded: Floats, text: Text) -> int:
     """Half of all values are those of the row before, whose text `spans` finds again."""
-    end = 0
+    end, bits = 0, rows.view(np.int64)  # The bits tell 0 from -0.
     for row in range(len(rows)):
         for column in range(rows.shape[1]):
             value, start = rows[row, column], end
-            if row and value and value == rows[row - 1, column]:
+            if row and bits[row, column] == bits[row - 1, column]:
                 rounded[row, column] = rounded[row - 1, column]
-                for place in range(spans[column, 0], spans[column, 1]):
-                    text[np.uint64(end)] = text[np.uint64(place)]
-                    end += 1
+                earlier = spans[column, 0]
+                for place in range(_LONGEST):  # A fixed count is quicker than the true one.
+                    text[_index(start + place)] = text[_index(earlier + place)]
+                end += spans[column, 1] - earlier
             else:
                 digits, exponent, size = _round(abs(value), powers)
                 rounded[row, column] = math.copysign(size, value)
@@ -69,30 +71,26 @@ def _round(size: float, powers: Floats) -> tuple[int, int, float]:
 def _print_number(text: Text, at: int, digits: int, exponent: int) -> int:
     """Returns its end."""
     is_plain = _LEAST_PLAIN_EXPONENT <= exponent < _DIGITS
-    before = exponent + 1 if is_plain else 1  # The digits before the point.
-    if before <= 0:
-        at = _print_digits(text, at, 0, 2 - before)
-        text[at + before - 1] = _POINT
-        end = _print_digits(text, at, digits, _DIGITS)
-    else:
-        end = _print_digits(text, at + 1, digits, _DIGITS)
-        for place in range(at, at + before):
-            text[place] = text[place + 1]
-        text[at + before], text[end] = _POINT, _ZERO
-        end += before == _DIGITS
-    while text[end - 1] == _ZERO and text[end - 2] != _POINT:
+    before = exponent + 1 if is_plain else 1  # How many digits stand before the point.
+    zeros = max(1 - before, 0)  # And how many zeros before the first digit.
+    for place in range(_LONGEST - 1):
+        text[_index(at + place)] = _ZERO
+    # Two halves, since each division waits for the last.
+    high, low, ten = np.uint32(digits // _HALF), np.uint32(digits % _HALF), np.uint32(10)
+    for place in range(_DIGITS // 2 - 1, -1, -1):
+        later = place + _DIGITS // 2
+        text[_index(at + zeros + place + (place >= before))] = _ZERO + np.uint8(high % ten)
+        text[_index(at + zeros + later + (later >= before))] = _ZERO + np.uint8(low % ten)
+        high, low = high // ten, low // ten
+    point = at + max(before, 1)
+    text[_index(point)], end = _POINT, max(at + zeros + _DIGITS + 1, point + 2)
+    while text[_index(end - 1)] == _ZERO and end > point + 2:
         end -= 1
-    if is_plain:
-        return end
-    text[end], text[end + 1] = _E, _MINUS
-    count = 1 + (abs(exponent) >= 10) + (abs(exponent) >= 100)
-    return _print_digits(text, end + 1 + (exponent < 0), abs(exponent), count)
-
-
-@equation
-def _print_digits(text: Text, at: int, number: int, count: int) -> int:
-    rest, ten = np.uint64(number), np.uint64(10)  # Without a sign, division is a multiplication.
-    for place in range(at + count - 1, at - 1, -1):
-        text[np.uint64(place)] = np.uint64(_ZERO) + rest % ten
-        rest //= ten
-    return at + count
+    if not is_plain:
+        text[end], text[end + 1] = _E, _MINUS
+        end += 1 + (exponent < 0)
+        for unit in (100, 10, 1):
+            if abs(exponent) >= unit:
+                text[end] = _ZERO + abs(exponent) // unit % 10
+                end += 1
+    return end

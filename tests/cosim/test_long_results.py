@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import pickle
 import re
 import shutil
 import subprocess
@@ -17,7 +18,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import cosim
-from cosim.results import detail_reading, series_file, thinned_series, thinning
+from cosim.loop.recorder import Batch
+from cosim.results import detail_reading, recording, series_file, thinned_series, thinning
 from cosim.results.report.background import report_writer
 from cosim.results.report.png import png_of
 from cosim.results.report.style import scale_time_axes, time_panels
@@ -30,7 +32,7 @@ DAY_S = 86_400
 @pytest.fixture(scope="module")
 def study():
     watched = {"storage.watch.cells": [[1, 1, 1], [2, 1, 3]], "detail_step_s": 0.1}
-    return cosim.run("default", SMALL | watched | {"duration_s": 500.3})
+    return cosim.run("default", SMALL | watched | {"duration_s": 500.3, "engine": "direct"})
 
 
 @pytest.fixture
@@ -113,6 +115,28 @@ def test_without_a_sound_thinned_file_the_rows_give_the_same_table(folder, monke
         path.write_bytes(harmed[harm])
     monkeypatch.setattr(series_file, "_PIECE_BYTES", 300_000)
     assert_same(read_thinned(folder, ["storage"]), expected)
+
+
+def test_the_thinned_file_is_the_same_after_a_resume(study, tmp_path, monkeypatch):
+    table = all_rows(study.folder)
+
+    def write(writer, rows, pieces):
+        for piece in np.array_split(table.to_numpy()[rows], pieces):
+            writer.write(Batch([*table], [piece], []))
+
+    monkeypatch.setattr(recording, "_THINNED_EVERY_BYTES", 100_000)
+    write(killed := recording.Recording(tmp_path, ["storage"], {}), slice(4321), 7)
+    mark = pickle.dumps(killed.mark())
+    write(killed, slice(4321, 4900), 2)
+    assert (tmp_path / "thinned.npz").exists()
+    assert read_thinned(tmp_path, ["storage"]).index[-1] == 489.9
+    killed.close()
+    resumed = recording.Recording(tmp_path, ["storage"], {}, pickle.loads(mark))
+    assert read_thinned(tmp_path, ["storage"]).index[-1] == 432
+    write(resumed, slice(4321, None), 3)
+    resumed.close()
+    for name in ("timeseries.csv", "thinned.npz"):
+        assert (tmp_path / name).read_bytes() == (study.folder / name).read_bytes()
 
 
 @pytest.mark.parametrize("change", ["shortened", "extended", "edited"])
