@@ -114,7 +114,8 @@ def draw_cycles(histogram: Mapping[str, list[float]], figure: Figure) -> None:
     panel = figure.add_axes((0.107, 0.22, 0.865, 0.73))
     counts, edges = histogram["counts"], histogram["depth_edges"]
     bars = panel.bar(np.arange(len(counts)) + 0.5, counts, 0.9, color=BLUE)
-    panel.bar_label(bars, [f"{count:g}" if count else "" for count in counts])
+    labels = [f"{count:.8g}" if count else "" for count in counts]
+    panel.bar_label(bars, labels, size=8.5 if max(counts) < 1000 else 6)
     panel.set_xticks(range(len(edges)), [f"{100 * edge:g}" for edge in edges], size=7)
     panel.set(xlabel="Depth (points of SOC)", ylabel="Cycles", ylim=(0, 1.15 * max(*counts, 1)))
     panel.grid(axis="x", visible=False)

@@ -21,7 +21,7 @@ from cosim.results.report.style import (
     time_panels,
 )
 
-_MOST_OWN_SIGNALS, _LEFT_OUT_S = 6, 10.0
+_MOST_OWN_SIGNALS, _MOST_MARKED_UPDATES, _LEFT_OUT_S = 6, 100, 10.0
 _MODES = {
     "cc_charge": ("CC charge", SKY),
     "cv_charge": ("CV charge", RED),
@@ -81,14 +81,15 @@ def _soc(series: pd.DataFrame, _: Summary, figure: Figure) -> None:
 def _soh(series: pd.DataFrame, _: Summary, figure: Figure) -> None:
     (panel,) = time_panels(figure, ["SOH (%)"])
     estimated = 100 * series.soh_estimated
-    line(panel, 100 * series.soh_true, BLACK, "True", linewidth=1.4)
+    updates = estimated[estimated.diff().abs() > 0]
+    is_crowded = len(updates) > _MOST_MARKED_UPDATES  # Then the estimates would hide the truth.
+    line(panel, 100 * series.soh_true, BLACK, "True", linewidth=1.4, zorder=2 + is_crowded)
     line(panel, estimated, RED, "Estimate in use", drawstyle="steps-post")
     uncorrected = 100 * series.get("soh_uncorrected_estimated", series.soh_estimated)
     if (uncorrected - estimated).abs().max() > 1:
         line(panel, uncorrected, GREY, "Not referred to 25 °C", linestyle="--")
-    updates = estimated[estimated.diff().abs() > 0]
     style = {"marker": "o", "linestyle": "", "markersize": 4, "clip_on": False}
-    if len(updates):
+    if len(updates) and not is_crowded:
         line(panel, updates, RED, "Result of a period", **style)
     show_at_least(panel, 2)
     legend(panel)
