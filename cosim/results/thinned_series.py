@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class ThinnedSeries:
             return
         with opened(folder / SERIES_FILE) as file:
             source = covered_bytes, _checksum(file, covered_bytes)
-        arrays = vars(self._thinning) | {"names": self._names, "source": source}
+        arrays: dict[str, Any] = vars(self._thinning) | {"names": self._names, "source": source}
         write_whole(folder / THINNED_FILE, lambda part: np.savez(part, **arrays))
 
     def load(self, path: Path, csv_file: IO[bytes]) -> int:

@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import RendererAgg
@@ -15,7 +16,8 @@ def png_of(figure: Figure) -> bytes:
     """Without transparency, at the figure's own resolution."""
     width, height = figure.canvas.get_width_height()
     # Not on a canvas, which would hold the pixels until the figure is collected.
-    figure.draw(renderer := RendererAgg(width, height, figure.dpi))
+    renderer: Any = RendererAgg(width, height, figure.dpi)  # type: ignore[no-untyped-call]
+    figure.draw(renderer)
     pixels = np.asarray(renderer.buffer_rgba())
     colours = np.frombuffer(Image.fromarray(pixels).tobytes("raw", "RGB"), np.uint8)
     lines = np.pad(colours.reshape(height, -1), ((0, 0), (1, 0)))  # A zero says "no filter".
