@@ -1,39 +1,85 @@
 """A measured signal of any length, which a kernel sees through a window that moves on."""
 
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
-from typing import NamedTuple
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from freqreg_base.errors import InputError, SimulationError
+from freqreg_base.file_lists import Paths
 from freqreg_base.kernels import Call, Integers, Slot, equation
-from freqreg_base.signal_files import read_signal
+from freqreg_base.signal_files import check_signal, joined, single_row
 from freqreg_base.signals import Signal
 from freqreg_base.tables.options import SignalOptions
+from freqreg_base.tables.pieces import NeedsWholeFileError
 from freqreg_base.tables.quantities import Quantity
+
+if TYPE_CHECKING:
+    from freqreg_base.signal_rows import Rows
+
+_ROWS_AHEAD = 50_000
+_LAST_S = attrgetter("last_s")
 
 
 class SignalStream:
-    """All of it is checked when it is made. The arguments are those of `read_signal`."""
+    """All of it is checked when it is made. The arguments are those of `read_signal`.
+
+    It holds only the pieces that were last asked for. A copy holds none, and reads them again.
+    """
 
     def __init__(
         self,
-        files: str,
+        files: Paths,
         quantity: Quantity,
         options: SignalOptions | None,
         key: str,
         nominal: float | None = None,
     ) -> None:
-        (time_s, values), self.source = read_signal(Path(files), quantity, options, key, nominal)
-        self.median = float(np.median(values))
-        self._whole = Signal(np.append(time_s, self.source.ends_s), np.append(values, values[-1]))
+        check, self.source = check_signal(files, quantity, options, key, nominal, keeps_all=False)
+        self.median = check.median
+        self._files, self._pieces, self._first_value = check.files, check.pieces, check.first_value
+        self._files.paths = [path.absolute() for path in self._files.paths]
+        self._held = {0: self._with_ends(0, check.kept[0])}
+        self._reader: tuple[int, Iterator[Rows]] | None = None  # With the piece that it is at.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_held": {}, "_reader": None}
 
     def around(self, start_s: float, end_s: float) -> Signal:
-        """Rows from `start_s` or earlier to `end_s` or later. The last row holds to the end."""
-        time_s, values = self._whole
-        first = max(int(time_s.searchsorted(start_s)) - 1, 0)
-        end = int(time_s.searchsorted(end_s)) + 50_000
-        return Signal(time_s[first:end].copy(), values[first:end].copy())
+        """Rows from before `start_s` to after `end_s`, if there are such. The last holds on."""
+        pieces, held = self._pieces, self._held
+        # The row before a piece's first is the last of the piece before it.
+        first = bisect_left(pieces, start_s, hi=len(pieces) - 1, key=_LAST_S)
+        if first and (first not in held or held[first].time_s[0] >= start_s):
+            first -= 1
+        last = bisect_right(pieces, end_s, hi=len(pieces) - 1, key=_LAST_S)
+        self._held = {at: held.get(at) or self._read(at) for at in range(first, last + 1)}
+        parts = []
+        for time_s, values in self._held.values():
+            row = max(int(time_s.searchsorted(start_s)) - 1, 0)
+            end = int(time_s.searchsorted(end_s, "right")) + _ROWS_AHEAD
+            parts.append(Signal(time_s[row:end], values[row:end]))
+        return joined(parts)
+
+    def _read(self, number: int) -> Signal:
+        piece, reader, self._reader = self._pieces[number], self._reader, None
+        rows = reader[1] if reader and reader[0] == number else self._files.rows(piece.bookmark)
+        try:
+            signal = piece.read_again(rows, self._files.options.start_s)
+        except (InputError, NeedsWholeFileError) as failure:
+            path = self._files.paths[piece.bookmark.file]
+            raise SimulationError(f"{path} has changed since the run began: {failure}") from None
+        if number + 1 < len(self._pieces):
+            self._reader = number + 1, rows
+        return self._with_ends(number, signal)
+
+    def _with_ends(self, number: int, signal: Signal) -> Signal:
+        before = [single_row(0.0, self._first_value)] * (number == 0)
+        after = [single_row(self.source.ends_s, signal.values[-1])]
+        return joined([*before, signal, *after * (number + 1 == len(self._pieces))])
 
 
 class Window(NamedTuple):
@@ -59,8 +105,8 @@ def _move(
 
 @equation
 def cover(window: Window, start_s: float, end_s: float) -> None:
-    """Before times between these two are sought."""
-    if end_s > window.rows.value.time_s[-1]:
+    """Before times between these two are sought. A row's own time needs the row after it too."""
+    if end_s >= window.rows.value.time_s[-1]:
         window.move(start_s, end_s)
 
 

@@ -6,19 +6,21 @@ import re
 import sys
 import tomllib
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, cast
 
 from freqreg_base.errors import InputError
 
 MOST_BYTES, MOST_TOML_BYTES = 500_000_000, 20_000_000
-_GZIP_MAGIC, _BLOCK_BYTES, _SAMPLE = b"\x1f\x8b", 1 << 22, 4096
+_GZIP_MAGIC, _BLOCK_BYTES, SAMPLE_BYTES = b"\x1f\x8b", 1 << 22, 4096
 _MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
 }
 # One code page cannot be told from the next, and this machine's is the best guess.
 _CODE_PAGE = "mbcs" if sys.platform == "win32" else "cp1252"
@@ -35,25 +37,33 @@ def check_size(size_bytes: int, path: Path, most_bytes: int = MOST_BYTES) -> Non
         )
 
 
-def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
-    """The content of a file, plain or gzipped."""
+@contextmanager
+def open_bytes(path: Path) -> Iterator[IO[bytes]]:
+    """The content of a file, plain or gzipped. A failure to read it becomes an InputError."""
     try:
-        check_size(path.stat().st_size, path, most_bytes)
         with path.open("rb") as file:
-            if not file.peek().startswith(_GZIP_MAGIC):
-                content = file.read() if path.is_file() else file.read(most_bytes + 1)
-                check_size(len(content), path, most_bytes)
-                return content
-            # Counted first, since a small file can unpack to more than the memory.
-            with gzip.GzipFile(fileobj=file) as unpacked:
-                for _ in iter(partial(unpacked.read, _BLOCK_BYTES), b""):
-                    check_size(unpacked.tell(), path, most_bytes)
-                unpacked.seek(0)
-                return unpacked.read()
+            if file.peek().startswith(_GZIP_MAGIC):
+                with gzip.GzipFile(fileobj=file) as unpacked:
+                    yield cast(IO[bytes], unpacked)
+            else:
+                yield file
     except FileNotFoundError:
         raise InputError(f"The file {path} does not exist.") from None
     except (OSError, EOFError, zlib.error) as failure:
         raise InputError(f"Cannot read {path}: {failure}") from None
+
+
+def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
+    with open_bytes(path) as file:
+        check_size(path.stat().st_size, path, most_bytes)
+        if isinstance(file, gzip.GzipFile):
+            # Counted first, since a small file can unpack to more than the memory.
+            for _ in iter(partial(file.read, _BLOCK_BYTES), b""):
+                check_size(file.tell(), path, most_bytes)
+            file.seek(0)
+        content = file.read() if path.is_file() else file.read(most_bytes + 1)
+        check_size(len(content), path, most_bytes)
+        return content
 
 
 def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
@@ -61,30 +71,44 @@ def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
 
 
 def decode_text(content: bytes, path: Path) -> str:
+    return plain_text(content, encoding_of(content, path))
+
+
+def plain_text(content: bytes, encoding: str) -> str:
     """With plain line ends. Control bytes become a space, so that they cannot join two numbers."""
-    try:
-        text = content.decode(encoding := _encoding(content))
-    except UnicodeDecodeError:
-        text = content.decode(_CODE_PAGE if encoding == "utf-8-sig" else encoding, "replace")
-    sample = text[:_SAMPLE]
-    runs = _CONTROLS.findall(sample)
-    if len(runs) > _MOST_CONTROLS and sum(map(len, runs)) > _MOST_CONTROL_SHARE * len(sample):
-        raise InputError(f"{path} is not a text file that can be read. Save it as UTF-8 text.")
+    text = _decoded(content, encoding)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # Looking for each is much faster than the pattern.
     return _CONTROLS.sub(" ", text) if any(each in text for each in _CONTROL_CHARACTERS) else text
 
 
+def encoding_of(content: bytes, path: Path) -> str:
+    """By the file's first bytes."""
+    sample = _decoded(content[:SAMPLE_BYTES], encoding := _encoding(content))
+    runs = _CONTROLS.findall(sample)
+    if len(runs) > _MOST_CONTROLS and sum(map(len, runs)) > _MOST_CONTROL_SHARE * len(sample):
+        raise InputError(f"{path} is not a text file that can be read. Save it as UTF-8 text.")
+    return encoding
+
+
+def _decoded(content: bytes, encoding: str) -> str:
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = content.decode(_CODE_PAGE if encoding == "utf-8" else encoding, "replace")
+    return text.removeprefix("\ufeff")
+
+
 def _encoding(content: bytes) -> str:
     if marked := [name for mark, name in _MARKS.items() if content.startswith(mark)]:
         return marked[0]
     # Without a mark, UTF-16 shows in that every other byte is zero.
-    even, odd = (content[first:_SAMPLE:2] for first in (0, 1))
+    even, odd = (content[first:SAMPLE_BYTES:2] for first in (0, 1))
     for high, low, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if high.count(0) > 0.7 * len(high) and low.count(0) < 0.1 * len(low):
             return name
-    return "utf-8-sig"
+    return "utf-8"
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """A regulation signal from a file, and the controller that follows it or AGC."""
 
-from pathlib import Path
 from typing import Self
 
 from pydantic import ConfigDict, Field, PrivateAttr, model_validator
@@ -8,6 +7,7 @@ from pydantic import ConfigDict, Field, PrivateAttr, model_validator
 from cosim.control.controller import Controller, Observation
 from cosim.control.droop import within_rating
 from cosim.control.recovery import Recovery
+from freqreg_base.file_lists import Files
 from freqreg_base.parameters import Parameters
 from freqreg_base.signal_files import read_signal
 from freqreg_base.signals import TIME_TOLERANCE_S
@@ -18,7 +18,7 @@ from freqreg_base.tables.quantities import REGULATION
 class RegulationTable(Parameters):
     """A regulation signal from a file. It reaches the controller as AGC's request would."""
 
-    signal: str | None = Field(
+    signal: Files | None = Field(
         None, description="A file with time and a signal from -1 to 1; positive delivers."
     )
     capacity_mw: float | None = Field(
@@ -37,9 +37,9 @@ class RegulationTable(Parameters):
 class RegulationSignal:
     """Each row holds until the next, as an operator's set-point does."""
 
-    def __init__(self, path: str, options: SignalOptions | None, capacity_mw: float) -> None:
+    def __init__(self, path: Files, options: SignalOptions | None, capacity_mw: float) -> None:
         (self._time_s, values), self.source = read_signal(
-            Path(path), REGULATION, options, "regulation.read"
+            path, REGULATION, options, "regulation.read"
         )
         self._power_mw = (capacity_mw * values).tolist()
 

@@ -10,6 +10,7 @@ from cosim.results.result import RESULT_FORMAT
 from cosim.scenario.schema import PlantTables, Scenario
 from cosim.support.outputs import write_whole_text
 from cosim.support.plant_names import MAIN_PLANT
+from freqreg_base.file_lists import paths_of, title_of
 from grid_models import LoadProfile, ReplayGridParameters
 from grid_models.simulation.replay import STEADY
 
@@ -90,7 +91,8 @@ def _measured_inputs(scenario: Scenario) -> dict[str, str]:
     for event in scenario.events:
         if isinstance(event, LoadProfile):
             files[f"load added at bus {event.bus} from {event.at_s:g} s"] = event.file
-    return {what: Path(file).name for what, file in files.items() if isinstance(file, str)}
+    named = {what: each for what, each in files.items() if isinstance(each, str | list)}
+    return {what: title_of(paths_of(each)) for what, each in named.items()}
 
 
 def _versions() -> dict[str, str]:

@@ -1,5 +1,6 @@
 """From a name or a path, through `extends` and overrides, to a checked scenario."""
 
+import copy
 import os
 import re
 import tomllib
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from cosim.control.objects import Given, take_objects
-from cosim.scenario.file_keys import rewrite_paths
+from cosim.scenario.file_keys import OF_A_FOLDER, rewrite_paths
 from cosim.scenario.schema import SCENARIO_FORMAT, Scenario
 from freqreg_base.errors import InputError, suggest
 from freqreg_base.parameters import BY_FOREIGN_NAMES, merge_tables
@@ -61,7 +62,7 @@ class Study:
 
     def scenario(self) -> Scenario:
         scenario = validate(Scenario, self.table, other_keys=("extends",))
-        rewrite_paths(self.table, _check_file)
+        rewrite_paths(copy.deepcopy(self.table), _check_file)
         return scenario
 
     def resets(self, resolved: dict[str, dict[str, Any]]) -> list[str]:
@@ -103,7 +104,7 @@ def read_study(path: Path, overrides: Mapping[str, Any] | None = None) -> Study:
     # A new kind replaces its table, so it must come before that table's other keys.
     for key in sorted(changes, key=lambda key: (key.count("."), not key.endswith(".kind"))):
         table = _override(table, key, key.split("."), changes[key])
-    rewrite_paths(table, lambda _, value: str(_absolute(value, Path())))
+    rewrite_paths(table, lambda _, value: str(_absolute(value, Path())), keep_patterns=True)
     if objects:
         notes.append(
             "A controller was given as an object. scenario.toml has only its plain fields."
@@ -136,7 +137,7 @@ def _read_with_parents(chain: list[Path], notes: list[str]) -> dict[str, Any]:
     path = chain[-1]
     table = read_toml(path)
     check_format(table, SCENARIO_FORMAT, path)
-    rewrite_paths(table, lambda _, value: str(_absolute(value, path.parent)))
+    rewrite_paths(table, lambda _, value: str(_absolute(value, path.parent)), keep_patterns=True)
     default = built_in_scenarios()["default"]
     extends = table.pop("extends", "" if path == default else "default")
     if not isinstance(extends, str):
@@ -233,5 +234,5 @@ def _check_file(key: str, path: str) -> str:
         elif not Path(path).is_file():
             raise InputError(f"the file {path} does not exist.")
     except (InputError, OSError) as failure:
-        raise InputError(f"{key}: {failure}") from None
+        raise InputError(f"{key.partition(OF_A_FOLDER)[0]}: {failure}") from None
     return path

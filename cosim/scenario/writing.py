@@ -70,7 +70,7 @@ def write_template(scenario: Scenario, path: Path, guessed: Collection[str] = ()
             return target
 
     table = scenario.model_dump()
-    rewrite_paths(table, relative)
+    rewrite_paths(table, relative, keep_patterns=True)
     whole = f"""{'extends = ""':<35} # No parent scenario: this file says everything."""
     text = "\n".join([whole, *_commented(scenario, table, "", guessed)]) + "\n"
     try:

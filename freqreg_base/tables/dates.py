@@ -3,15 +3,19 @@
 import re
 from contextlib import suppress
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
+import pyarrow.compute as pc
 
 from freqreg_base.errors import InputError
 from freqreg_base.kernels import Floats
 from freqreg_base.tables.clocks import DAY_S, TIME_OF_DAY, clock_s, is_given, parts_of
 from freqreg_base.tables.numbers import NUMBER
-from freqreg_base.tables.table import Cells, Table
+from freqreg_base.tables.table import Cells, Table, is_text
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 DAY = (
     r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?[-/. ]+[a-z]{3,9}[-/., ]+\d{2,4}"
@@ -62,9 +66,11 @@ def stamps_of(table: Table, name: str) -> tuple[Floats, Floats, Cells]:
 
 def elapsed_s(table: Table, name: str, midnights_s: Floats, day_s: Floats, zones: Cells) -> Floats:
     """From the first row, and right across a clock change."""
-    local_s = (midnights_s - midnights_s[0]) + day_s
+    first = table.context.first
+    local_s = (midnights_s - first("first midnight", midnights_s[0])) + day_s
     zoned, zone = is_given(zones), table.request.options.zone
-    table.refuse(name, zoned != zoned[0], "differs from the first row in stating a zone or not")
+    problem = "differs from the first row in stating a zone or not"
+    table.refuse(name, zoned != first("states a zone", zoned[0]), problem)
     if zoned[0] and zone:
         raise table.error(name, 0, f"states its zone, so leave out the option zone = '{zone}'")
     if zoned[0]:
@@ -73,17 +79,13 @@ def elapsed_s(table: Table, name: str, midnights_s: Floats, day_s: Floats, zones
         local_s -= _offsets_in_s(zone, table, name, midnights_s + day_s)
     else:
         _refuse_clock_changes(table, name, midnights_s + day_s)
-    return np.asarray(np.round(local_s - local_s[0], 7))
+    return np.asarray(np.round(local_s - first("first date", local_s[0]), 7))
 
 
 def _midnights_s(table: Table, name: str, days: Cells) -> Floats:
-    coded, given = days.dictionary_encode(), table.request.options.date_order
+    coded = days.dictionary_encode()
     texts, rows = coded.dictionary.to_pylist(), np.asarray(coded.indices)
-    # With points between them, the day comes first, unless that makes years pass.
-    dotted = re.fullmatch(r"\d\d?\.\d\d?\.\d+", texts[0])
-    if dotted and np.any(np.abs(np.diff([_day_number(text, "dmy") for text in texts])) > 360):
-        dotted = None
-    orders = [given] if given else ["dmy"] if dotted else [*_FORMATS]
+    orders = table.context.settle(f"orders of {name}", lambda: _orders(table, name, texts))
     readings = {order: np.array([_day_number(text, order) for text in texts]) for order in orders}
     whole = {order: each for order, each in readings.items() if np.isfinite(each).all()}
     if not whole:
@@ -92,11 +94,11 @@ def _midnights_s(table: Table, name: str, days: Cells) -> Floats:
         row = int(np.isnan(readings[order][rows]).argmax())
         raise table.error(name, row, problem + table.request.remedy("date_order"))
     first, *others = whole.values()
-    for other in others:
+    for order, other in zip([*whole][1:], others, strict=True):
+        apart = other - first
         # Only the time between rows matters, unless the day decides on a clock change.
-        apart = (
-            (other - first) if table.request.options.zone else (other - first) - (other - first)[0]
-        )
+        if not table.request.options.zone:
+            apart -= table.context.first(f"days to {order}", apart[0])
         table.refuse(
             name,
             apart[rows] != 0,
@@ -104,6 +106,32 @@ def _midnights_s(table: Table, name: str, days: Cells) -> Floats:
             + table.request.remedy("date_order"),
         )
     return np.asarray(DAY_S * first[rows])
+
+
+def _orders(table: Table, name: str, texts: list[str]) -> list[str]:
+    """Those that the dates may be in. If these days leave it open, earlier or later ones tell."""
+    if given := table.request.options.date_order:
+        return [given]
+    # With points between them, the day comes first, unless that makes years pass.
+    leaps = np.abs(np.diff([_day_number(text, "dmy") for text in texts])) > 360
+    if re.fullmatch(r"\d\d?\.\d\d?\.\d+", texts[0]) and not leaps.any():
+        return ["dmy"]
+    context, orders = table.context, _fitting([*_FORMATS], texts)
+    if earlier := [order for order in context.carried.get("orders", ()) if order in orders]:
+        orders = earlier
+    elif len(orders) > 1 and context.look_ahead:
+        for piece in context.look_ahead(int(table.is_whole)):
+            if name in piece.cells and is_text(cells := piece.cells[name]):
+                days = pc.extract_regex(pc.ascii_lower(cells), f"(?P<day>{DAY})").drop_null()
+                orders = _fitting(orders, days.field("day").unique().to_pylist()) or orders
+            if len(orders) == 1:
+                break
+    context.carried["orders"] = orders
+    return orders or [*_FORMATS]
+
+
+def _fitting(orders: list[str], texts: list[str]) -> list[str]:
+    return [each for each in orders if all(np.isfinite(_day_number(text, each)) for text in texts)]
 
 
 def _day_number(text: str, order: str) -> float:
@@ -121,13 +149,19 @@ def _stated_offsets_s(table: Table, name: str, zones: Cells) -> Floats:
             return float(f"{offset[1]}1") * (int(offset[2]) + int(offset[3] or 0) / 60)
         return _ZONE_HOURS.get(text, np.nan)
 
-    coded = zones.dictionary_encode()
+    coded, carried = zones.dictionary_encode(), table.context.carried
     texts = coded.dictionary.to_pylist()
+    seen = carried["zones"] = [*dict.fromkeys([*carried.get("zones", ()), *texts])]
+    rows = np.array([*map(seen.index, texts[: _MOST_ZONES + 1])])
+    rows = rows[np.minimum(np.asarray(coded.indices), _MOST_ZONES)]
     problem = "has yet another zone. If it is an interval, keep only its start"
-    table.refuse(name, np.asarray(coded.indices) >= _MOST_ZONES, problem)
-    known = np.array([*map(hours, texts)] if len(texts) > 1 else [0.0])[np.asarray(coded.indices)]
-    table.refuse(name, np.isnan(known), "has a zone that we do not know. Write it like +01:00")
-    return np.asarray(_HOUR_S * known)
+    table.refuse(name, rows >= _MOST_ZONES, problem)
+    known = np.array([*map(hours, seen)] if len(seen) > 1 else [0.0])
+    problem = "has a zone that we do not know. Write it like +01:00"
+    table.refuse(name, np.isnan(known[rows]), problem)
+    if np.isnan(known[0]):
+        raise table.error(name, 0, f"follows the unknown zone '{seen[0]}'. Write it like +01:00")
+    return np.asarray(_HOUR_S * (known[rows] - known[0]))
 
 
 def _offsets_in_s(zone: str, table: Table, name: str, wall_s: Floats) -> Floats:
@@ -140,17 +174,26 @@ def _offsets_in_s(zone: str, table: Table, name: str, wall_s: Floats) -> Floats:
     )
     table.refuse(name, np.isnan(summer_s), f"does not exist in {zone}. Check the zone")
     # The repeated hour is in winter time from where the clock falls back.
-    twice, rows, steps_s = summer_s != winter_s, np.arange(len(wall)), np.diff(wall_s, prepend=0)
+    twice, rows, steps_s = summer_s != winter_s, np.arange(len(wall)), _steps_s(table, wall_s)
     fell = twice & (steps_s < np.median(steps_s[1:]) - _HOUR_S / 2)
+    fell[0] |= twice[0] and table.context.carried.get("has fallen back", False)
     last_fall, last_plain = (np.maximum.accumulate(np.where(at, rows, -1)) for at in (fell, ~twice))
+    table.context.carried["has fallen back"] = bool(last_fall[-1] > last_plain[-1])
     return np.where(last_fall > last_plain, winter_s, summer_s)
 
 
+def _steps_s(table: Table, wall_s: Floats) -> Floats:
+    """From the row before, which may be in another piece or file."""
+    before_s = table.context.carried.get("last wall time", np.nan)
+    table.context.carried["last wall time"] = float(wall_s[-1])
+    return np.diff(wall_s, prepend=before_s)
+
+
 def _refuse_clock_changes(table: Table, name: str, wall_s: Floats) -> None:
-    steps_s = np.diff(wall_s)
-    usual_s = float(np.median(steps_s))
+    steps_s = _steps_s(table, wall_s)
+    usual_s = float(np.median(steps_s[1:]))
     jumps = np.abs(np.abs(steps_s - usual_s) - _HOUR_S) <= min(max(usual_s, 1.0), 600.0)
-    for row in np.flatnonzero(jumps) + 1:
+    for row in np.flatnonzero(jumps):
         when = _as_dates(table, wall_s[row : row + 1])[0]
         at_night = when.hour <= _LAST_CHANGE_HOUR
         if at_night and when.dayofweek == _SUNDAY and when.month in _CHANGE_MONTHS:
@@ -159,7 +202,9 @@ def _refuse_clock_changes(table: Table, name: str, wall_s: Floats) -> None:
             raise table.error(name, int(row), f"{problem} or your own; if it is none, 'UTC'")
 
 
-def _as_dates(table: Table, wall_s: Floats) -> pd.DatetimeIndex:
+def _as_dates(table: Table, wall_s: Floats) -> "pd.DatetimeIndex":
+    import pandas as pd
+
     try:
         return pd.DatetimeIndex(pd.to_datetime(np.floor(wall_s).astype(np.int64), unit="s"))
     except (ValueError, OverflowError):

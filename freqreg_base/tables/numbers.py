@@ -1,6 +1,8 @@
 """A column's numbers, whatever its decimal mark."""
 
 import re
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -37,13 +39,37 @@ def values_of(table: Table, name: str, doubt_codes: bool = False) -> Floats:
     if doubt_codes:
         problem = "looks like a logger's code for no value. Empty the cell"
         table.refuse(name, np.isin(-numbers, _NO_VALUE_CODES), problem)
-    sizes = np.abs(numbers)
     # A spreadsheet shows 90 % for the 0.9 that it stores.
     is_stored = unit == PERCENT and not is_text(table.cells[name])
-    if is_stored and table.choices[name].spec.unit is None and 0 < np.fmax.reduce(sizes) <= 1.05:
+    if is_stored and table.choices[name].spec.unit is None and _may_be_fractions(table, name, unit):
         remedy = table.request.remedy(f"{table.choices[name].spec.prefix}unit")
         raise table.error(name, 0, f"and all others may be fractions. For 'pu' or '%', {remedy}")
     return numbers * unit.factor + unit.offset
+
+
+def _may_be_fractions(table: Table, name: str, unit: Unit) -> bool:
+    return 0 < _spread(table, name, unit).largest <= 1.05
+
+
+class _Spread(NamedTuple):
+    """The share of a file's values that look like codes, and the largest size of the others."""
+
+    coded_share: float
+    largest: float
+
+
+def _spread(table: Table, name: str, unit: Unit) -> _Spread:
+    def measure() -> _Spread:
+        rows, codes, largest = 0, 0, 0.0
+        for piece in table.all_pieces():
+            # Without its notes, which would be told twice.
+            sizes = np.abs(numbers_of(replace(piece, notes=[], counts={}), name, unit))
+            coded = np.isin(sizes, _NO_VALUE_CODES)
+            rows, codes = rows + len(sizes), codes + int(coded.sum())
+            largest = np.fmax.reduce(sizes[~coded & (sizes <= _OVERLOAD)], initial=largest)
+        return _Spread(codes / rows, float(largest))
+
+    return table.context.settle(f"spread of {name} in {unit.symbol}", measure)
 
 
 def _blank_codes(table: Table, name: str, numbers: Floats, unit: Unit) -> None:
@@ -53,20 +79,22 @@ def _blank_codes(table: Table, name: str, numbers: Floats, unit: Unit) -> None:
     if (coded := np.isin(sizes, _NO_VALUE_CODES)).any():
         lowest = table.choices[name].spec.quantity.lowest
         certain |= coded & (numbers < 0) & (numbers * unit.factor + unit.offset < lowest)
-        far = sizes > _FAR_FACTOR * np.fmax.reduce(sizes[~(coded | certain)], initial=0)
-        if coded.mean() <= _RARE_SHARE:  # But a pulse of 1 A may read 999 mA.
+        if (coded & ~certain).any() and _spread(table, name, unit).coded_share <= _RARE_SHARE:
+            far = sizes > _FAR_FACTOR * _spread(table, name, unit).largest
+            # But a pulse of 1 A may read 999 mA.
             certain |= coded & far & ((sizes > 1000) | (unit.factor >= 1))
-    _tell_of_markers(table, name, certain)
+    _tell_of_markers(table, name, certain, "codes")
     numbers[certain] = np.nan
 
 
-def _tell_of_markers(table: Table, name: str, markers: Flags) -> None:
+def _tell_of_markers(table: Table, name: str, markers: Flags, kind: str) -> None:
     if markers.any():
         row = int(markers.argmax())
-        table.notes.append(
+        words = (
             f"In '{table.choices[name].title}', markers such as '{table.cells[name][row].as_py()}' "
-            f"in {table.name_of(table.lines[row])} count as no value: {markers.sum():,}."
+            f"in {table.name_of(table.lines[row])} count as no value"
         )
+        table.tell_of_count(f"{kind} of {name}", int(markers.sum()), lambda n: f"{words}: {n:,}.")
 
 
 def unit_of(table: Table, name: str) -> Unit:
@@ -83,7 +111,7 @@ def unit_of(table: Table, name: str) -> Unit:
 
 def numbers_of(table: Table, name: str, unit: Unit) -> Floats:
     cells = table.cells[name]
-    if is_text(cells) and (plain := _plain_numbers(table, cells)) is not None:
+    if is_text(cells) and (plain := _plain_numbers(table, name)) is not None:
         return plain
     if is_text(cells):
         fits = _fits(cells)
@@ -92,10 +120,11 @@ def numbers_of(table: Table, name: str, unit: Unit) -> Floats:
             other = f" with a decimal {mark}" * bool((~fits[mark] & _either(fits)).any())
             wrong = ~fits[mark] & ~matching(cells, MISSING)
             markers = wrong & matching(cells, _WORD_OR_ERROR)
-            markers &= markers.sum() < fits[mark].sum()  # Else it is a column of text.
+            # Else it is a column of text.
+            markers &= not table.is_first or markers.sum() < fits[mark].sum()
             problem = f"is not a number{other}. Correct it, or empty the cell"
             table.refuse(name, wrong & ~markers, problem)
-            _tell_of_markers(table, name, markers)
+            _tell_of_markers(table, name, markers, "words")
         decimal, group = _MARKS[mark]
         plain = pc.replace_substring_regex(cells, f"[{group}{_SPACES}]|^[+]", "")
         plain = pc.replace_substring(pc.replace_substring(plain, decimal, "."), "−", "-")
@@ -105,9 +134,10 @@ def numbers_of(table: Table, name: str, unit: Unit) -> Floats:
     return numbers
 
 
-def _plain_numbers(table: Table, texts: Cells) -> Floats | None:
+def _plain_numbers(table: Table, name: str) -> Floats | None:
     """The quick way, for a column in which every cell is a number with one reading."""
-    mark = table.request.options.decimal or _proven_mark(_fits(texts[:_SAMPLE_ROWS]))
+    texts = table.cells[name]
+    mark = _known_mark(table, name) or _proven_mark(_fits(texts[:_SAMPLE_ROWS]))
     if mark != "point" and pc.any(pc.match_substring(texts, ".")).as_py():
         return None
     try:
@@ -115,7 +145,15 @@ def _plain_numbers(table: Table, texts: Cells) -> Floats | None:
         numbers = np.array(plain.cast(pa.float64()))
     except pa.ArrowInvalid:
         return None
-    return numbers if np.isfinite(numbers).all() else None
+    if not np.isfinite(numbers).all():
+        return None
+    if mark:
+        table.context.settled[f"mark of {name}"] = mark
+    return numbers
+
+
+def _known_mark(table: Table, name: str) -> str | None:
+    return table.request.options.decimal or table.context.settled.get(f"mark of {name}")
 
 
 def _fits(texts: Cells) -> dict[str, Flags]:
@@ -154,13 +192,22 @@ def _shown_mark(table: Table, name: str) -> str | None:
 
 
 def _decimal_mark(table: Table, name: str, unit: Unit, fits: dict[str, Flags]) -> str:
-    """1,234 and 1.234 have two readings. Other cells or the quantity's range must rule one out."""
-    if mark := table.request.options.decimal or _proven_mark(fits):
+    """A piece without any mark leaves the decision to a later one."""
+    if mark := _known_mark(table, name):
         return mark
-    doubtful = _either(fits) & matching(table.cells[name], ".*[.,].*")
-    if not doubtful.any():
-        return "point"
-    if mark := _mark_by_range(table, name, unit):
+    if not (mark := _proven_mark(fits)):
+        doubtful = _either(fits) & matching(table.cells[name], ".*[.,].*")
+        if not doubtful.any():
+            return "point"
+        mark = _likely_mark(table, name, unit, doubtful)
+    table.context.settled[f"mark of {name}"] = mark
+    return mark
+
+
+def _likely_mark(table: Table, name: str, unit: Unit, doubtful: Flags) -> str:
+    """1,234 and 1.234 have two readings. Other cells or the quantity's range must rule one out."""
+    elsewhere = (_proven_mark(_fits(piece.cells[name])) for piece in table.all_pieces())
+    if mark := _mark_by_range(table, name, unit) or next(filter(None, elsewhere), None):
         return mark
     others = (key for key, cells in table.cells.items() if key != name and is_text(cells))
     proven = {_shown_mark(table, key) for key in others} - {None}
@@ -173,7 +220,8 @@ def _decimal_mark(table: Table, name: str, unit: Unit, fits: dict[str, Flags]) -
     usual = "comma" if table.separator == ";" else "point"
     if as_decimal == usual and table.separator in (",", ""):
         return as_decimal
-    if as_decimal == usual and not matching(table.cells[name], r"-?\d{3}").any():
+    hundreds = (matching(piece.cells[name], r"-?\d{3}").any() for piece in table.all_pieces())
+    if as_decimal == usual and not any(hundreds):
         table.notes.append(f"In {text}, the {usual} is taken as the decimal mark.")
         return as_decimal
     remedy = table.request.remedy("decimal", as_decimal)

@@ -8,7 +8,8 @@ from freqreg_base.kernels import Floats
 from freqreg_base.tables.clocks import DAY_S
 from freqreg_base.tables.dates import is_stamp
 from freqreg_base.tables.numbers import MISSING
-from freqreg_base.tables.table import Table, is_text, matching
+from freqreg_base.tables.pieces import NeedsWholeFileError
+from freqreg_base.tables.table import Flags, Table, is_text, matching
 
 _MOST_STRAY_SHARE = 0.25
 _IN_THE_YEAR = r"(?:(?:{0})[-/.]|\w+[-/. ]\w+[-/., ]+(?:{0})\b).*"
@@ -30,19 +31,23 @@ def drop_rows_without_time(table: Table) -> None:
         table.keep(~none, "no time")
 
 
-def runs_backwards(times: Floats) -> bool:
+def runs_backwards(table: Table, times: Floats) -> bool:
+    if not table.is_first:
+        return False
     steps = np.diff(times)
     falls, rises = int((steps < 0).sum()), int((steps > 0).sum())
     return falls > max(3 * rises, 1)
 
 
 def turn_round(table: Table) -> None:
+    if not table.is_whole:
+        raise NeedsWholeFileError(f"the newest row of {table.place} comes first")
     table.take(np.arange(len(table))[::-1])
     table.notes.append("The newest row comes first, so the rows are read from the end.")
 
 
 def oldest_first(table: Table, times: Floats) -> Floats:
-    if not runs_backwards(times):
+    if not runs_backwards(table, times):
         return times
     turn_round(table)
     return times[::-1]
@@ -53,13 +58,22 @@ def without_stray_zeros(table: Table, times: Floats, may_wrap: bool) -> Floats:
 
     If the time begins anew instead, no row is dropped. With `may_wrap`, a zero may be midnight.
     """
-    stray = (times == 0) & (np.maximum.accumulate(times) > 0)
+    before = [] if table.is_first else [table.context.carried["last number"]]
+    stray = _stray_zeros(np.append(before, times), may_wrap)[len(before) :]
+    table.keep(~stray, "a time of zero among later times")
+    times = times[~stray] if stray.any() else times
+    table.context.carried["last number"] = float(times[-1])
+    return times
+
+
+def _stray_zeros(times: Floats, may_wrap: bool) -> Flags:
+    none = np.zeros(len(times), bool)
+    if times.all():
+        return none
+    stray: Flags = (times == 0) & (np.maximum.accumulate(times) > 0)
     if not 0 < stray.mean() < 0.5:
-        return times
+        return none
     kept = np.flatnonzero(~stray)
     across = np.diff(times[kept])[np.diff(kept) > 1]
     may_be_midnight = stray[-1] or not 0 < across.max(initial=0) < DAY_S / 2
-    if (across < 0).any() or (may_wrap and may_be_midnight):
-        return times
-    table.keep(~stray, "a time of zero among later times")
-    return times[kept]
+    return none if (across < 0).any() or (may_wrap and may_be_midnight) else stray

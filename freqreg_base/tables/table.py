@@ -1,5 +1,6 @@
 """The wanted columns of a file, as yet as it has them."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -10,12 +11,13 @@ from numpy.typing import NDArray
 
 from freqreg_base.errors import InputError
 from freqreg_base.kernels import Integers
+from freqreg_base.tables.pieces import FILE_START, Context, Start
 from freqreg_base.tables.request import Choice, Request
 
 # An Arrow array of texts or of floats.
 Cells: TypeAlias = Any
 Flags: TypeAlias = NDArray[np.bool_]
-MOST_ROWS = 20_000_000
+MOST_ROWS = 20_000_000  # In memory at once.
 _SUMMARY_RATIO = 20
 _SHEET_STRIDE = 10**9  # A row of a further sheet has its number, and this for each sheet before.
 
@@ -24,7 +26,8 @@ _SHEET_STRIDE = 10**9  # A row of a further sheet has its number, and this for e
 class Table:
     """`lines` has each row's number in its file, and `notes` what a user should be told.
 
-    `witnesses` are the columns that only serve to check the others.
+    `witnesses` are the columns that only serve to check the others. A table may be a piece of
+    its file, from `start` on. `counts` says how to word a note anew for the sum over all pieces.
     """
 
     request: Request
@@ -36,6 +39,10 @@ class Table:
     notes: list[str] = field(default_factory=list)
     witnesses: dict[str, tuple[Choice, Cells]] = field(default_factory=dict)
     time_is_from_a_clock: bool = False
+    context: Context = field(default_factory=Context)
+    start: Start = FILE_START
+    is_last: bool = True
+    counts: dict[str, tuple[str, int, Callable[[int], str]]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in [name for name, choice in self.choices.items() if choice.spec.witness]:
@@ -43,6 +50,20 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    @property
+    def is_first(self) -> bool:
+        return self.start == FILE_START
+
+    @property
+    def is_whole(self) -> bool:
+        return self.is_first and self.is_last
+
+    def all_pieces(self) -> Iterator["Table"]:
+        """Those of its file, for a decision that needs more than this one. It takes a pass."""
+        if self.is_whole or not self.context.look_ahead:
+            return iter([self])
+        return _to_the_last(self.context.look_ahead(0))
 
     @property
     def place(self) -> str:
@@ -94,12 +115,19 @@ class Table:
         choices = self.choices | {name: choice._replace(spec=choice.spec._replace(witness=False))}
         return replace(self, choices=choices, cells=self.cells | {name: cells}, notes=[])
 
+    def tell_of_count(self, kind: str, count: int, words: Callable[[int], str]) -> None:
+        if count:
+            self.notes.append(words(count))
+            self.counts[self.notes[-1]] = kind, count, words
+
     def tell_of_dropped(self, lines: Integers | list[int], reason: str) -> None:
-        if len(lines) == 1:
-            self.notes.append(f"Dropped {self.name_of(lines[0])}: {reason}.")
-        elif len(lines):
-            where = f"the first in {self.name_of(lines[0])}"
-            self.notes.append(f"Dropped {len(lines):,} rows, {where}: {reason}.")
+        first = self.name_of(lines[0]) if len(lines) else ""
+
+        def words(count: int) -> str:
+            which = f"{count:,} rows, the first in {first}" if count > 1 else first
+            return f"Dropped {which}: {reason}."
+
+        self.tell_of_count(reason, len(lines), words)
 
     def refuse(self, name: str, wrong: Flags, problem: str) -> None:
         if wrong.any():
@@ -110,6 +138,13 @@ class Table:
         return InputError(
             f"{self.place_of(row)}: {self.choices[name].title} '{str(cell)[:60]}' {problem}."
         )
+
+
+def _to_the_last(pieces: Iterator[Table]) -> Iterator[Table]:
+    for piece in pieces:
+        yield piece
+        if piece.is_last:
+            return
 
 
 def _joined(first: Cells, second: Cells) -> Cells:

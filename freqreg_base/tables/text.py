@@ -6,12 +6,15 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 from operator import itemgetter
+from typing import IO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv
 
 from freqreg_base.errors import InputError
+from freqreg_base.kernels import Integers
 from freqreg_base.tables.cut_rows import CUT_OFF, drop_a_cut_value
 from freqreg_base.tables.heading import (
     SEARCHED_ROWS,
@@ -24,8 +27,10 @@ from freqreg_base.tables.heading import (
 from freqreg_base.tables.headless import guess_heading
 from freqreg_base.tables.nesting import OUTER_RECORD
 from freqreg_base.tables.numbers import NUMBER
-from freqreg_base.tables.request import Request
-from freqreg_base.tables.table import Table, check_row_count
+from freqreg_base.tables.pieces import FILE_START, Context, Start
+from freqreg_base.tables.request import Choice, Request
+from freqreg_base.tables.table import Cells, Table, check_row_count
+from freqreg_base.tables.text_blocks import Block, text_blocks
 from freqreg_base.tables.tidying import tidy
 from freqreg_base.tables.wall_clocks import FIRST_ROWS
 from freqreg_base.text_files import decode_text
@@ -38,13 +43,52 @@ _FIXED_SPACE = re.compile(r"[\u00a0\u202f](?!\d{3}\b)")  # Between thousands it 
 _COMMENT = re.compile(r"^[#%].*", re.MULTILINE)
 
 
+class _Layout(NamedTuple):
+    """What a file's first lines show."""
+
+    in_quotes: bool
+    separator: str
+    heading: Heading
+    choices: dict[str, Choice]
+    first_row: Row
+
+
 def text_table(content: bytes, request: Request) -> Table:
     text = decode_text(content, request.path)
     check_row_count(text.count("\n"), request)
+    block = Block(text, FILE_START, is_last=True)
+    return _read(block, _layout_of(text, request), request, Context())
+
+
+def text_pieces(
+    file: IO[bytes], request: Request, context: Context, start: Start
+) -> Iterator[Table]:
+    blocks = text_blocks(file, request.path, FILE_START)
+    layout = _layout_of((block := next(blocks)).text, request)
+    if start != FILE_START:
+        block = next(blocks := text_blocks(file, request.path, start))
+    yield _read(block, layout, request, context)
+    for block in blocks:
+        yield _read(block, layout, request, context)
+
+
+def _layout_of(text: str, request: Request) -> _Layout:
+    text = "\n".join(text.split("\n", SEARCHED_ROWS + FIRST_ROWS)[: SEARCHED_ROWS + FIRST_ROWS])
+    in_quotes = _has_lines_in_quotes(_head(_plain(text, in_quotes=False)), request)
+    separator, heading = _parting(_head(text := _plain(text, in_quotes)), request)
+    body = text.split("\n", heading.end)[-1]
+    first_rows = [_fields(line, separator) for line in _head(body)[:FIRST_ROWS]]
+    choices = heading.choices(request, first_rows)
+    return _Layout(in_quotes, separator, heading, choices, first_rows[0])
+
+
+def _plain(text: str, in_quotes: bool) -> str:
     if any(space in text for space in "\u00a0\u202f"):
         text = _FIXED_SPACE.sub(" ", text)
-    if _has_lines_in_quotes(head := _head(text), request):
-        head = _head(text := _QUOTED_LINE.sub(lambda line: line[1].replace('""', '"'), text))
+    return _QUOTED_LINE.sub(lambda line: line[1].replace('""', '"'), text) if in_quotes else text
+
+
+def _parting(head: list[str], request: Request) -> tuple[str, Heading]:
     layouts = []
     found: list[tuple[str, Heading]] = []
     for separator in _SEPARATORS:
@@ -63,8 +107,7 @@ def text_table(content: bytes, request: Request) -> Table:
             found.append((separator, heading))
     if not found:
         raise no_table(layouts[:-1], request)
-    separator, heading = found[0]
-    return _read(text.split("\n", heading.end)[-1], separator, heading, request)
+    return found[0]
 
 
 def _head(text: str) -> list[str]:
@@ -119,37 +162,36 @@ def _spaced(text: str, separator: str) -> str:
 def _reader(
     lines: Iterator[str] | list[str], separator: str, strict: bool = False
 ) -> "csv._reader":  # type: ignore[name-defined]
-    delimiter = "\t" if separator == _WIDE_SPACE else separator
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    return csv.reader(lines, delimiter=_delimiter(separator), skipinitialspace=True, strict=strict)
+
+
+def _delimiter(separator: str) -> str:
+    return "\t" if separator == _WIDE_SPACE else separator
 
 
 def _named(headers: Row) -> int:
     return max((count for count, header in enumerate(headers, 1) if header), default=0)
 
 
-def _read(body: str, separator: str, heading: Heading, request: Request) -> Table:
-    head = [_fields(line, separator) for line in _head(body)[:FIRST_ROWS]]
-    choices = heading.choices(request, head)
-    body, comments = _COMMENT.subn("", body) if "\n#" in body or "\n%" in body else (body, 0)
-    rows = _Rows(_spaced(body, separator), separator, heading, request)
-    positions, batches = [choice.position for choice in choices.values()], []
-    needed = 1 + max(choice.position for choice in choices.values() if not choice.spec.witness)
-    picked = map(itemgetter(*positions, -1), rows.numbered(needed))
-    while batch := [*islice(picked, _BATCH_ROWS)]:
-        *columns, lines = zip(*batch, strict=True)
-        batches.append([*(pa.array(each, pa.string()) for each in columns), pa.array(lines)])
-    if not batches:
-        batches.append([pa.array([], pa.string())] * len(choices) + [pa.array([], pa.int64())])
-    *cells, numbers = (pa.concat_arrays(parts) for parts in zip(*batches, strict=True))
+def _read(block: Block, layout: _Layout, request: Request, context: Context) -> Table:
+    in_quotes, separator, heading, choices, first_row = layout
+    body, before = _plain(block.text, in_quotes), block.start.line
+    if block.start == FILE_START:
+        body, before = body.split("\n", heading.end)[-1], heading.end
+    has_comments = any(mark in body and f"\n{mark}" in f"\n{body}" for mark in "#%")
+    body, comments = _COMMENT.subn("", body) if has_comments else (body, 0)
+    rows = _Rows(_spaced(body, separator), before, block.is_last, layout, request)
+    cells, lines = rows.regular_columns() or rows.columns()
     trimmed = dict(zip(choices, map(pc.utf8_trim_whitespace, cells), strict=True))
-    table = Table(request, choices, trimmed, np.asarray(numbers), separator=separator)
-    table.notes += [f"Lines that begin with # or % were skipped: {comments}."] * bool(comments)
+    table = Table(request, dict(choices), trimmed, lines, separator=separator, context=context)
+    table.start, table.is_last = block.start, block.is_last
+    table.tell_of_count("#", comments, "Lines that begin with # or % were skipped: {}.".format)
     table.tell_of_dropped(rows.outer_records, OUTER_RECORD)
     last = body[-_LONGEST_HEADER:].rstrip().rpartition("\n")[2]
     ends_in_a_row = len(table) and table.lines[-1] == rows.last_line
-    tidy(table, heading, head[0], _fields(last, separator) if ends_in_a_row else ())
+    tidy(table, heading, first_row, _fields(last, separator) if ends_in_a_row else ())
     for line, count in rows.texts:
-        if len(table) and line < table.lines[-1]:
+        if not block.is_last or (len(table) and line < table.lines[-1]):
             raise rows.wrong_count(line, count)
     table.tell_of_dropped([line for line, _ in rows.texts], "text after the data")
     table.tell_of_dropped(rows.cut_off, CUT_OFF)
@@ -161,20 +203,57 @@ def _read(body: str, separator: str, heading: Heading, request: Request) -> Tabl
 class _Rows:
     """`texts` has the line and field count of rows without data, which may only close the file."""
 
-    def __init__(self, body: str, separator: str, heading: Heading, request: Request) -> None:
+    def __init__(
+        self, body: str, before: int, is_last: bool, layout: _Layout, request: Request
+    ) -> None:
         self.texts: list[tuple[int, int]] = []
         self.cut_off: list[int] = []
         self.outer_records: list[int] = []
-        self._heading, self._path = heading, request.path
-        self.last_line = heading.end + body.rstrip().count("\n") + 1
+        self._content, self._before, self._path = body.encode(), before, request.path
+        self._separator, self._heading = layout.separator, layout.heading
+        self._choices = [*layout.choices.values()]
+        self._line_count = body.rstrip().count("\n") + 1
+        self.last_line = before + self._line_count if is_last else None
         self._has_line_end = body.endswith("\n")
-        lines = io.TextIOWrapper(io.BytesIO(body.encode()), "utf-8", newline="")
-        # Strict, so that a stray quote cannot swallow rows.
-        self._reader = _reader(lines, separator, strict=True)
 
-    def numbered(self, needed: int) -> Iterator[list[str | int]]:
+    def regular_columns(self) -> tuple[list[Cells], Integers] | None:
+        """The quick way, if each line is a full row without quotes."""
+        if b'"' in self._content or self._heading.depth or self._separator == " ":
+            return None
+        names = [*map(str, range(len(self._heading.headers)))]
+        wanted = [names[choice.position] for choice in self._choices]
+        types = dict.fromkeys(wanted, pa.string())
+        try:
+            found = pyarrow.csv.read_csv(
+                pa.BufferReader(self._content),
+                pyarrow.csv.ReadOptions(use_threads=False, column_names=names),
+                pyarrow.csv.ParseOptions(delimiter=_delimiter(self._separator)),
+                pyarrow.csv.ConvertOptions(column_types=types, include_columns=[*types]),
+            )
+        except pa.ArrowInvalid:
+            return None
+        # A line of spaces at the end could make up for an empty one before it.
+        if len(found) != self._line_count or self._content.rstrip(b"\n")[-1:].isspace():
+            return None
+        lines = np.arange(len(found)) + (self._before + 1)
+        return [found[name].combine_chunks() for name in wanted], lines
+
+    def columns(self) -> tuple[list[Cells], Integers]:
+        needed = 1 + max(choice.position for choice in self._choices if not choice.spec.witness)
+        positions = [choice.position for choice in self._choices]
+        picked = map(itemgetter(*positions, -1), self._numbered(needed))
+        batches = [[pa.array([], pa.string())] * len(positions) + [pa.array([], pa.int64())]]
+        while batch := [*islice(picked, _BATCH_ROWS)]:
+            *columns, lines = zip(*batch, strict=True)
+            batches.append([*(pa.array(each, pa.string()) for each in columns), pa.array(lines)])
+        *cells, numbers = (pa.concat_arrays(parts) for parts in zip(*batches, strict=True))
+        return cells, np.asarray(numbers)
+
+    def _numbered(self, needed: int) -> Iterator[list[str | int]]:
         """Each row's fields, and last its line."""
-        reader, before = self._reader, self._heading.end
+        lines = io.TextIOWrapper(io.BytesIO(self._content), "utf-8", newline="")
+        # Strict, so that a stray quote cannot swallow rows.
+        reader, before = _reader(lines, self._separator, strict=True), self._before
         headers, depth, line = self._heading.headers, self._heading.depth, before
         named, width = max(_named(headers), needed), len(headers)
         try:
@@ -200,7 +279,7 @@ class _Rows:
                 raise InputError(
                     f"{self._path}, line {line + 1}: {failure}. Check its quotation marks."
                 ) from None
-            self.cut_off.append(self.last_line)
+            self.cut_off.append(line + 1)
 
     def _is_cut(self, fields: Row) -> bool:
         """Rather than a closing remark."""

@@ -37,7 +37,8 @@ def tidy(table: Table, heading: Heading, first: Row, last: Row) -> None:
     leading = "time" if "time" in table.cells else next(iter(table.cells))
     if leading in texts:
         _drop_text_rows(table, heading, leading, texts)
-    drop_a_padded_row(table)
+    if table.is_last:
+        drop_a_padded_row(table)
 
 
 def _drop_text_rows(table: Table, heading: Heading, leading: str, texts: list[str]) -> None:
@@ -46,7 +47,7 @@ def _drop_text_rows(table: Table, heading: Heading, leading: str, texts: list[st
         problem = "differs from the first header. Make the two alike, or split the file"
         table.refuse(name, again & ~_repeats(table, heading, name, empty_too=True), problem)
     table.keep(~again, "the header again")
-    if leading == "time":
+    if leading == "time" and table.is_last:
         last = table.cells[leading][-_MOST_CLOSING_ROWS:].to_pylist()[::-1]
         timed = [cell[:1].isdigit() or looks_like_time(cell) for cell in last]
         closing = timed.index(True) if any(timed) else 0
@@ -69,7 +70,8 @@ def _refuse_units_stated_elsewhere(table: Table, rows: list[Row]) -> None:
 def _unwrap(table: Table, name: str) -> None:
     """Exports write ="0:01" to keep a spreadsheet from changing it, and spreadsheets write 90%."""
     cells, choice = table.cells[name], table.choices[name]
-    if (first := cells[0].as_py()).startswith('="'):
+    first = table.context.settle(f"first {name}", cells[0].as_py)
+    if first.startswith('="'):
         table.cells[name] = pc.replace_substring_regex(cells, r'^="(.*)"$', r"\1")
     elif re.search(r"\d ?%$", first) and (percent := choice.spec.quantity.unit_named("%")):
         table.cells[name] = pc.replace_substring_regex(cells, " ?%$", "")

@@ -20,18 +20,20 @@ _COMPACT_NUMBERS = (1.9e7, 2.1e13)
 
 def make_plain(table: Table, name: str) -> None:
     """An interval becomes its start, and 202401010010 or hhmm get their marks."""
-    cells, choice = table.cells[name], table.choices[name]
+    cells, choice, settle = table.cells[name], table.choices[name], table.context.settle
     if choice.unit in (HHMM, HHMMSS):
         digits = pc.utf8_lpad(_as_digits(cells), len(choice.unit.symbol), "0")
         table.refuse(name, ~matching(digits, r"\d{4,6}(\.\d*)?"), f"is no {choice.unit.symbol}")
         filled = pc.utf8_rpad(digits, len(HHMMSS.symbol), "0")
         table.cells[name] = pc.replace_substring_regex(filled, r"^(..)(..)", r"\1:\2:")
         table.choices[name] = choice._replace(unit=CLOCK)
-    elif is_text(cells) and _holds_intervals(cells):
+    elif settle(f"intervals in {name}", lambda: is_text(cells) and _holds_intervals(cells)):
         table.cells[name] = pc.replace_substring_regex(cells, f"(?i)^{INTERVAL}$", r"\1")
         table.notes.append("Each interval counts at its start.")
-    elif not choice.unit and _may_be_compact(cells) and matching(_as_digits(cells), COMPACT).all():
-        table.cells[name] = with_marks(_as_digits(cells))
+    elif not choice.unit and settle(f"compact {name}", lambda: _is_compact(cells)):
+        digits = _as_digits(cells)
+        table.refuse(name, ~matching(digits, COMPACT), "is not a date like the rows before it")
+        table.cells[name] = with_marks(digits)
 
 
 def with_marks(compact: Cells) -> Cells:
@@ -47,6 +49,10 @@ def _holds_intervals(texts: Cells) -> bool:
     if not (first and second):
         return False
     return first[3] != "-" or first[4] == second[2] or second[4] == first[2]
+
+
+def _is_compact(cells: Cells) -> bool:
+    return _may_be_compact(cells) and bool(matching(_as_digits(cells), COMPACT).all())
 
 
 def _may_be_compact(cells: Cells) -> bool:

@@ -1,13 +1,13 @@
 """How the loads follow voltage and frequency, and how they change over time."""
 
 import math
-from pathlib import Path
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from freqreg_base.errors import InputError
+from freqreg_base.file_lists import Files
 from freqreg_base.kernels import Complexes, Record, Records, equation, mixed_record_type
 from freqreg_base.parameters import Parameters
 from freqreg_base.randomness import random_stream
@@ -36,7 +36,7 @@ class Loads(Parameters):
     disturbance_interval_s: float = Field(
         10.0, ge=0.1, description="Time between random values, which straight lines join."
     )
-    profile: str | None = Field(
+    profile: Files | None = Field(
         None,
         description="A file with time and load. All loads follow its shape.",
     )
@@ -62,7 +62,7 @@ class Loads(Parameters):
         if self.profile is None:
             return None, {}
         (time_s, load_mw), source = read_signal(
-            Path(self.profile), quantities.LOAD, self.read, "grid.load.read"
+            self.profile, quantities.LOAD, self.read, "grid.load.read"
         )
         if load_mw.min() <= 0:
             raise InputError(

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from freqreg_base.file_lists import Files
 from freqreg_base.parameters import Parameters
 from freqreg_base.tables.options import SignalOptions
 from grid_models.network.buses import BusName
@@ -44,7 +45,7 @@ class LoadProfile(_AtBus):
     """A measured load that is added at a bus."""
 
     kind: Literal["load_profile"] = Field("load_profile", description=_KIND)
-    file: str = Field(description="A file with time and load. Its first row is at at_s.")
+    file: Files = Field(description="A file with time and load. Its first row is at at_s.")
     read: SignalOptions | None = None
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from freqreg_base.errors import InputError
+from freqreg_base.file_lists import Files
 from freqreg_base.kernels import Floats, equation, kernel
 from freqreg_base.outputs import Named, Outputs
 from freqreg_base.parameters import Parameters
@@ -35,8 +36,8 @@ class ReplayGridParameters(Parameters):
     """A grid whose frequency comes from a file."""
 
     kind: Literal["replay"] = Field("replay", description='"phasor" or "replay".')
-    frequency: str = Field(
-        description='A file with time and frequency; or "nominal" for a steady one.'
+    frequency: Files = Field(
+        description='A file with time and frequency, or several; or "nominal" for a steady one.'
     )
     nominal_frequency_hz: float = Field(50.0, ge=45, le=65, description="Nominal frequency.")
     measurement: Measurement = Measurement()
@@ -71,7 +72,7 @@ class ReplayGrid(Grid):
             )
             if abs(stream.median - nominal_hz) > _LARGEST_MEDIAN_OFFSET_HZ:
                 raise InputError(
-                    f"{parameters.frequency} lies around {stream.median:.2f} Hz, but "
+                    f"grid.frequency lies around {stream.median:.2f} Hz, but "
                     f"grid.nominal_frequency_hz is {nominal_hz:g}. "
                     f"Set it to {round(stream.median, -1):g}."
                 )

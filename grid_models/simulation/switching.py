@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
 
 from freqreg_base.errors import InputError, SimulationError, suggest
+from freqreg_base.file_lists import paths_of, title_of
 from freqreg_base.kernels import Complexes, Floats, Integers, Records
 from freqreg_base.signal_files import read_signal
 from freqreg_base.tables.quantities import LOAD
@@ -116,10 +116,10 @@ class Switching:
         system = self._system
         node = system.node(f"{key}.bus", event.bus)
         if isinstance(event, LoadProfile):
-            signal, source = read_signal(Path(event.file), LOAD, event.read, f"{key}.read")
+            signal, source = read_signal(event.file, LOAD, event.read, f"{key}.read")
             time_s, power_mva = signal
             system.sources[f"{key}.file"] = source._replace(ends_s=event.at_s + source.ends_s)
-            what = f"follows {Path(event.file).name} in addition"
+            what = f"follows {title_of(paths_of(event.file))} in addition"
         else:
             change_mva = complex(event.power_mw, event.reactive_mvar)
             what = f"changes by {event.power_mw:+g} MW"

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from freqreg_base.file_lists import Files
 from freqreg_base.parameters import Parameters, by_kind
 from freqreg_base.tables.options import SignalOptions, check_has_file
 from grid_models.network.buses import BusName
@@ -88,7 +89,7 @@ SyntheticInertia = Annotated[
 
 
 def _speed_source(value: Any) -> str:
-    return "<file>" if isinstance(value, str) else "<table>"
+    return "<file>" if isinstance(value, str | list) else "<table>"
 
 
 class WindFarm(Parameters):
@@ -119,7 +120,7 @@ class WindFarm(Parameters):
         1.0, gt=0, le=3, description="Factor on the wind speed, as from a mast to another site."
     )
     speed: Annotated[
-        Annotated[TurbulentSpeed, Tag("<table>")] | Annotated[str, Tag("<file>")],
+        Annotated[TurbulentSpeed, Tag("<table>")] | Annotated[Files, Tag("<file>")],
         Discriminator(_speed_source),
     ] = Field(TurbulentSpeed(), description="Or a file with time and wind speed.")
     read: SignalOptions | None = None
@@ -129,7 +130,7 @@ class WindFarm(Parameters):
 
     @model_validator(mode="after")
     def _turbines_can_run(self) -> Self:
-        check_has_file(self.read, isinstance(self.speed, str), "speed")
+        check_has_file(self.read, not isinstance(self.speed, TurbulentSpeed), "speed")
         if not self.cut_in_m_s < self.rated_m_s < self.cut_out_m_s:
             raise ValueError(
                 f"this rotor reaches its rating at {self.rated_m_s:.3g} m/s, which must lie "

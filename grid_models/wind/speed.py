@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -75,7 +74,7 @@ class _Site:
             point_m_s = self._common_m_s = farm.speed.mean_m_s
         else:
             key = f"{farm_key(name)}.read"
-            self._measured, self.source = read_signal(Path(farm.speed), WIND_SPEED, farm.read, key)
+            self._measured, self.source = read_signal(farm.speed, WIND_SPEED, farm.read, key)
             time_s, speeds_m_s = self._measured
             point_m_s = float(np.interp(0, time_s, speeds_m_s))
             self._common_m_s = float(speeds_m_s[time_s <= farm.smoothing_time_s].mean())

@@ -41,7 +41,7 @@ def read_log(
     if temperature_c is not None and (options.temperature_column or options.temperature_unit):
         raise InputError("--temperature-c replaces the file's temperature, so --read needs none.")
     table = read_table(Request(path, options.specs(temperature_c is None), options, COMMAND_LINE))
-    time_s, on_time = seconds_of(table, _LONGEST_UNSTATED_STEP_S)
+    time_s, on_time, _ = seconds_of(table, _LONGEST_UNSTATED_STEP_S)
     values = _values(table)
     values["voltage"] = checked_volts(table, values["voltage"])
     celsius, on_temperature = _temperatures(table, values, temperature_c)

@@ -68,10 +68,10 @@ def variants_of(members: Sequence[Member]) -> list[Variant]:
 def settings_of(result: Result) -> dict[str, Any]:
     """A run's scenario by dotted keys. A file stands as its name and a digest of its content."""
 
-    def with_digest(_: str, path: str) -> str:
-        digest = hashlib.sha256()
+    def with_digest(key: str, path: str) -> str:
+        digest, file = hashlib.sha256(), result.folder / path
         if path.startswith("inputs/"):  # With the modules that a controller imports.
-            for each in sorted((result.folder / path).parent.rglob("*")):
+            for each in sorted(file.parent.rglob("*")) if key.endswith(".kind") else [file]:
                 if each.is_file() and "__pycache__" not in each.parts:
                     digest.update(each.read_bytes())
         return f"{Path(path).name} ({digest.hexdigest()[:6]})"
