@@ -26,6 +26,7 @@ class Piece(NamedTuple):
 
     bookmark: Bookmark
     used: slice
+    first_s: float
     last_s: float
     checksum: int
 
@@ -117,8 +118,8 @@ class Check:
         self.last_place = rows.table.place_of(end - 1)
         if later < end:
             signal = _cut(rows, used := slice(later, end), options.start_s)
-            last_s = float(signal.time_s[-1])
-            self.pieces.append(Piece(rows.bookmark, used, last_s, _checksum(signal)))
+            first_s, last_s = signal.time_s[[0, -1]].tolist()
+            self.pieces.append(Piece(rows.bookmark, used, first_s, last_s, _checksum(signal)))
             self.kept += [signal] * (self._keeps_all or not self.kept)
 
     def _add_values(self, rows: Rows, first: int, values: Floats) -> None:

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from freqreg_base.signal_rows import Rows
 
 _ROWS_AHEAD = 50_000
-_LAST_S = attrgetter("last_s")
 
 
 class SignalStream:
@@ -51,11 +50,8 @@ class SignalStream:
     def around(self, start_s: float, end_s: float) -> Signal:
         """Rows from before `start_s` to after `end_s`, if there are such. The last holds on."""
         pieces, held = self._pieces, self._held
-        # The row before a piece's first is the last of the piece before it.
-        first = bisect_left(pieces, start_s, hi=len(pieces) - 1, key=_LAST_S)
-        if first and (first not in held or held[first].time_s[0] >= start_s):
-            first -= 1
-        last = bisect_right(pieces, end_s, hi=len(pieces) - 1, key=_LAST_S)
+        first = max(bisect_left(pieces, start_s, key=attrgetter("first_s")) - 1, 0)
+        last = bisect_right(pieces, end_s, hi=len(pieces) - 1, key=attrgetter("last_s"))
         self._held = {at: held.get(at) or self._read(at) for at in range(first, last + 1)}
         parts = []
         for time_s, values in self._held.values():

@@ -10,10 +10,11 @@ from storage_models.system import check_filter_count
 if TYPE_CHECKING:
     from cosim.scenario.schema import Scenario
 
-MOST_STEPS, MOST_PLANTS = 100_000_000, 200
+MOST_STEPS, MOST_PLANTS = 1_000_000_000, 200
 MOST_RECORDED_VALUES = 2_000_000_000  # About 20 GB.
 # Near enough: what a plant adds to a row, and what a cluster, bus or cell adds to an entry.
 _PLANT_COLUMNS, _CLUSTER_VALUES, _BUS_VALUES, _CELL_VALUES = 70, 12, 2, 6
+_ROUND_TIMES_S = (1, 2, 5, 10, 30, 60, 300, 900, 3600, 21_600, 86_400)
 
 
 def check_sizes(scenario: "Scenario") -> None:
@@ -45,7 +46,30 @@ def check_recorded_values(scenario: "Scenario", grid_columns: int = 0, buses: in
         ),
     }
     if (values := math.ceil(sum(by_key.values()))) > MOST_RECORDED_VALUES:
+        apart_s = {
+            "record_step_s": scenario.record_step_s or scenario.step_s,
+            "detail_step_s": scenario.detail_step_s,
+            "storage.watch.all_cells_step_s": max(
+                (plant.watch.all_cells_step_s or 0 for plant in plants), default=0
+            ),
+        }
+        # A quarter of the limit for each leaves room for the grid, whose share may not be known.
+        enough = (
+            f"{key} to {_round_time_s(apart_s[key], excess, scenario):.10g}"
+            for key, count in by_key.items()
+            if (excess := 4 * count / MOST_RECORDED_VALUES) > 1
+        )
         raise InputError(
             f"The run would record about {values:,} values; the limit is "
-            f"{MOST_RECORDED_VALUES:,}. Raise {max(by_key, key=by_key.__getitem__)}."
+            f"{MOST_RECORDED_VALUES:,}. Raise {' and '.join(enough)}, or higher."
         )
+
+
+def _round_time_s(apart_s: float, factor: float, scenario: "Scenario") -> float:
+    """A multiple of the step that is at least `factor` times as long."""
+    steps = math.ceil(factor * scenario.steps_in(apart_s))
+    for time_s in _ROUND_TIMES_S:
+        count = scenario.steps_in(time_s)
+        if count >= steps and math.isclose(count * scenario.step_s, time_s):
+            return time_s
+    return steps * scenario.step_s

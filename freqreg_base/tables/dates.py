@@ -10,7 +10,14 @@ import pyarrow.compute as pc
 
 from freqreg_base.errors import InputError
 from freqreg_base.kernels import Floats
-from freqreg_base.tables.clocks import DAY_S, TIME_OF_DAY, clock_s, is_given, parts_of
+from freqreg_base.tables.clocks import (
+    DAY_S,
+    TIME_OF_DAY,
+    clock_s,
+    is_given,
+    parts_of,
+    repeating_parts_of,
+)
 from freqreg_base.tables.numbers import NUMBER
 from freqreg_base.tables.table import Cells, Table, is_text
 
@@ -57,8 +64,10 @@ def wall_times_s(stamps: Cells) -> Floats:
 
 def stamps_of(table: Table, name: str) -> tuple[Floats, Floats, Cells]:
     """Each row's midnight in seconds from 1970, its time of day, and its zone as written."""
-    parts, wrong = parts_of(table.cells[name], STAMP)
-    table.refuse(name, wrong, "is not a date like the rows before it. Correct or delete the row")
+    if not (parts := repeating_parts_of(table.cells[name], STAMP)):
+        parts, wrong = parts_of(table.cells[name], STAMP)
+        problem = "is not a date like the rows before it. Correct or delete the row"
+        table.refuse(name, wrong, problem)
     time_of_day_s = clock_s(parts)
     table.refuse(name, time_of_day_s > DAY_S, "has no such time of day. Correct the row")
     return _midnights_s(table, name, parts["day"]), time_of_day_s, parts["zone"]

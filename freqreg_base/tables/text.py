@@ -139,6 +139,8 @@ def _commas_are_decimal(whole: Heading, parted: Heading, request: Request) -> bo
 
 
 def _fields(line: str, separator: str) -> Row:
+    if line and separator.strip(" ") and '"' not in line:
+        return [field.strip() for field in line.split(separator)]
     try:
         fields = [field.strip() for field in next(_reader([_spaced(line, separator)], separator))]
     except (csv.Error, StopIteration):

@@ -1,5 +1,6 @@
 """Beyond a limit, the refusal comes before the memory is taken."""
 
+import re
 import tracemalloc
 from itertools import count
 from pathlib import Path
@@ -9,7 +10,7 @@ import pytest
 
 import cosim
 from cosim.control.catalogue import BUILT_IN_CONTROLLERS
-from cosim.scenario.reading import read_study
+from cosim.scenario.reading import find_scenario, read_study
 from cosim.scenario.schema import Scenario
 from freqreg_base.parameters import models_in
 from grid_models.network.checks import check_elements
@@ -37,7 +38,7 @@ def assert_refused_in_little_memory(message, work, *arguments, **keys):
         ({"storage": SIX_MILLION, "plants.b.storage": SIX_MILLION}, "together; the limit"),
         ({"storage.packs_per_cluster": 500, "estimator.level": "cell"}, "limit is 1,000,000"),
         ({"plants": {f"p{number}": {"storage.bus": 9} for number in range(201)}}, "limit is 200"),
-        ({"duration_s": 1e9}, "limit of 100,000,000 times step_s"),
+        ({"duration_s": 1e9}, "limit of 1,000,000,000 times step_s"),
         ({"duration_s": 9e6}, "limit is 2,000,000,000. Raise record_step_s"),
         ({"duration_s": 1e6, "detail_step_s": 0.1}, "Raise detail_step_s"),
         ({"storage.watch.all_cells_step_s": 0.1}, "Raise storage.watch.all_cells_step_s"),
@@ -46,6 +47,20 @@ def assert_refused_in_little_memory(message, work, *arguments, **keys):
 def test_a_study(overrides, message):
     assert_refused_in_little_memory(message, cosim.run, "default", overrides, out="out")
     assert not Path("out").exists()
+
+
+def test_ten_years_at_a_second_fit_with_the_records_that_the_refusal_names():
+    def sized(overrides):
+        return read_study(find_scenario("default"), overrides).scenario().for_cells()
+
+    decade = {"duration_s": 3653 * 86_400, "step_s": 1}
+    with pytest.raises(cosim.InputError) as refused:
+        sized(decade)
+    named = {
+        key: float(time_s) for key, time_s in re.findall(r"(\w+) to (\d+)", str(refused.value))
+    }
+    assert [*named] == ["record_step_s", "detail_step_s"]
+    assert sized(decade | named).record_step_s == 60
 
 
 def test_the_columns_of_a_large_grid_count_too():

@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from signal_tables import FRAME, FREQUENCY, PLAIN, assert_is_plain, read
 
+from freqreg_base import signal_checks
 from freqreg_base.errors import InputError
 from freqreg_base.tables import table as tables
 from freqreg_base.tables.quantities import LOAD, REGULATION, WIND_SPEED
@@ -264,10 +265,13 @@ def test_the_limits_come_before_the_memory_is_taken(monkeypatch):
     book.save("signal")
     with pytest.raises(InputError, match="over 50,000,000 cells"):
         read()
-    monkeypatch.setattr(tables, "MOST_ROWS", 2)
+    monkeypatch.setattr(signal_checks, "MOST_ROWS", 2)
     for content in (PLAIN, FRAME.to_parquet()):
         with pytest.raises(InputError, match="over 2 rows"):
             read(content)
+    monkeypatch.setattr(tables, "MOST_ROWS", 2)
+    with pytest.raises(InputError, match="signal has over 2 rows"):
+        read(gzip.compress(FRAME.to_parquet()))
 
 
 @settings(max_examples=150)
