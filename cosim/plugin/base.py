@@ -69,8 +69,11 @@ class EntitySimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
     def _add(self, entity: Entity) -> dict[str, Any]:
         self._entities.append(entity)
         self._outputs |= dict.fromkeys(entity.models, entity)
-        own, *children = ({"eid": eid, "type": model} for eid, model in entity.models.items())
-        return own | {"children": children, "extra_info": entity.extra_info}
+        own, *children = (
+            {"eid": eid, "type": model, "extra_info": entity.extra_info(eid)}
+            for eid, model in entity.models.items()
+        )
+        return own | {"children": children}
 
     def _check_directions(self, used: Mapping[str, Any], direction: str) -> None:
         """mosaik lets any attribute be connected either way."""
@@ -83,14 +86,3 @@ class EntitySimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
                         f"{name} is not among the {direction} of {eid}, "
                         f"which are: {', '.join(valid) or 'none'}."
                     )
-
-
-class Hosted(EntitySimulator):
-    """For our own world, which makes each entity itself and keeps hold of it."""
-
-    def init(self, sid: str, time_resolution: float = 1.0, models: Any = None) -> Any:
-        self._declare(models, ["entity"])
-        return super().init(sid, time_resolution)
-
-    def create(self, _num: int, _model: str, entity: Entity) -> list[dict[str, Any]]:
-        return [self._add(entity)]
