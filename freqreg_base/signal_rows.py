@@ -159,7 +159,7 @@ def _step_to_a_new_start_s(table: Table, clock: _Clock, first_s: float) -> float
             return float(step_s) + DAY_S
         if clock.last_own_s >= DAY_S and 0 < step_s <= 2 * clock.interval_s:
             return float(step_s)
-    begins_anew = 0 <= first_s <= clock.interval_s and first_s < clock.last_own_s
+    begins_anew = 0 <= first_s <= 1.001 * clock.interval_s and first_s < clock.last_own_s
     if not (begins_anew and clock.kind in (NUMBERS, CLOCK_TIMES)):
         return None
     table.notes.append("Its time begins anew, so it follows one interval after the file before.")

@@ -191,7 +191,7 @@ def new(
 
     if file.suffix.lower() != ".toml":
         raise InputError(f"{file}: a scenario file's name ends in .toml.")
-    scenario = read_study(find_scenario(source)).scenario()
+    scenario = read_study(find_scenario(source)).scenario(keep_patterns=True)
     guessed = []
     if scenario.grid.kind == "phasor":  # Only the network knows its machines and its frequency.
         system = System(scenario.grid, {}, [], scenario.seed, lambda *_: None)

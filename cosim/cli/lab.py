@@ -81,7 +81,7 @@ def read(
         table = reading.plain_log(log)
     else:
         (of_the_signal,) = reading.options_for([file], options or [], SignalOptions)
-        table = reading.plain_signal(content, file, of_the_signal, nominal_hz or 50.0)
+        table = reading.plain_signal(content, file, of_the_signal, nominal_hz or 50.0, bool(out))
     if out:
         write_table(out, table.round(12))
         print(f"Table: {out}")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from freqreg_base.errors import InputError
 from freqreg_base.signal_files import read_signal
+from freqreg_base.signal_streams import SignalStream
 from freqreg_base.tables import quantities
 from freqreg_base.tables.options import SignalOptions
 from freqreg_base.tables.request import COMMAND_LINE
@@ -76,9 +77,15 @@ def plain_log(log: CellLog) -> pd.DataFrame:
     return pd.DataFrame({name: each + 0.0 for name, each in columns.items() if each is not None})
 
 
-def plain_signal(kind: str, path: Path, options: SignalOptions, nominal_hz: float) -> pd.DataFrame:
+def plain_signal(
+    kind: str, path: Path, options: SignalOptions, nominal_hz: float, keeps_rows: bool
+) -> pd.DataFrame:
+    """Without `keeps_rows` the table stays empty, and the signal may be of any length."""
     quantity, column = _SIGNALS.get(kind, (quantities.frequency(nominal_hz), "frequency_hz"))
-    nominal = None if kind in _SIGNALS else nominal_hz
-    signal, source = read_signal(path, quantity, options, COMMAND_LINE, nominal)
+    arguments = path, quantity, options, COMMAND_LINE, None if kind in _SIGNALS else nominal_hz
+    if not keeps_rows:
+        print(SignalStream(*arguments).source.note)
+        return pd.DataFrame()
+    signal, source = read_signal(*arguments)
     print(source.note)
     return pd.DataFrame({"time_s": signal.time_s, column: signal.values})

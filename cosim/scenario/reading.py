@@ -60,10 +60,11 @@ class Study:
     replaced: dict[str, dict[str, Any]]
     objects: dict[str, Given]
 
-    def scenario(self) -> Scenario:
+    def scenario(self, keep_patterns: bool = False) -> Scenario:
+        """A pattern becomes the list of its files now, so that all of a run means the same ones."""
         scenario = validate(Scenario, self.table, other_keys=("extends",))
-        rewrite_paths(copy.deepcopy(self.table), _check_file)
-        return scenario
+        rewrite_paths(listed := copy.deepcopy(self.table), _check_file)
+        return scenario if keep_patterns or listed == self.table else validate(Scenario, listed)
 
     def with_seed(self, seed: int) -> "Study":
         return replace(self, table=self.table | {"seed": _plain(seed)})

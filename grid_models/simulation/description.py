@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from freqreg_base.file_lists import paths_of, title_of
 from freqreg_base.parameters import Parameters
 from grid_models.network.buses import list_names
 from grid_models.network.wscc9 import TEXTBOOK_MACHINES
@@ -82,7 +83,8 @@ def _settings(system: System) -> Iterator[tuple[str, dict[str, Any]]]:
     tables |= {"grid.measurement": given.measurement} if system.connections else {}
     for key, table in tables.items():
         values = dict(_leaves(table.model_dump(exclude_none=True, exclude={"enabled", "shedding"})))
-        yield key, values | {name: Path(values[name]).name for name in _FILE_KEYS & values.keys()}
+        files = {name: title_of(paths_of(values[name])) for name in _FILE_KEYS & values.keys()}
+        yield key, values | files
 
 
 def _leaves(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

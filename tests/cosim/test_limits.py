@@ -40,7 +40,7 @@ def assert_refused_in_little_memory(message, work, *arguments, **keys):
         ({"plants": {f"p{number}": {"storage.bus": 9} for number in range(201)}}, "limit is 200"),
         ({"duration_s": 1e9}, "limit of 1,000,000,000 times step_s"),
         ({"duration_s": 9e6}, "limit is 2,000,000,000. Raise record_step_s"),
-        ({"duration_s": 1e6, "detail_step_s": 0.1}, "Raise detail_step_s"),
+        ({"duration_s": 1e6, "detail_step_s": 0.1}, "and detail_step_s to 5,"),
         ({"storage.watch.all_cells_step_s": 0.1}, "Raise storage.watch.all_cells_step_s"),
     ],
 )

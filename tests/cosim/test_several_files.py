@@ -5,10 +5,11 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from commands import freqreg, printed_by
 
 import cosim
-from cosim.scenario.reading import find_scenario, parse_override, read_study
-from cosim.scenario.writing import write_template
+from cosim.scenario.reading import parse_override
+from freqreg_base import signal_checks
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 STUDY = """
@@ -57,7 +58,7 @@ def test_a_sweep_takes_the_files_along(study):
 
 
 def test_a_new_scenario_keeps_the_pattern(study):
-    write_template(read_study(find_scenario(study)).scenario(), Path("new.toml"))
+    freqreg(f"new new.toml --from {study}")
     text = Path("new.toml").read_text(encoding="utf-8")
     assert tomllib.loads(text)["grid"]["frequency"] == "study/data/*/*.csv"
 
@@ -74,6 +75,20 @@ def test_a_new_scenario_keeps_the_pattern(study):
 def test_what_names_no_files_is_refused(study, files, message):
     with pytest.raises(cosim.InputError, match=message):
         cosim.run(study, {"grid.frequency": files})
+
+
+def test_a_regulation_signal_goes_on_in_the_next_file(study):
+    for number, signal in enumerate((0.5, -0.25)):
+        Path(f"{number}.csv").write_text(f"time_s,signal\n0,{signal}\n2,{signal}\n")
+    overrides = {"storage.enabled": True, "storage.pcs_count": 1, "controller.kind": "regulation"}
+    overrides |= {"regulation": {"signal": "*.csv", "capacity_mw": 1}, "engine": "direct"}
+    asked_mw = cosim.run(study, overrides).timeseries["regulation_mw"].tolist()
+    assert asked_mw[:8] == [0.5] * 4 + [-0.25] * 4
+
+
+def test_read_checks_more_rows_than_it_could_hold(study, monkeypatch):
+    monkeypatch.setattr(signal_checks, "MOST_ROWS", 5)
+    assert "8 rows over 7 s" in printed_by("read frequency study/data/*/*.csv").out
 
 
 def test_wind_and_load_take_several_files_too():
