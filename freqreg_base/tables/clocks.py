@@ -48,14 +48,14 @@ def repeating_parts_of(texts: Cells, pattern: str) -> dict[str, Cells] | None:
 def floats_of(part: Cells) -> Floats:
     """A part that is left out is zero."""
     if pa.types.is_dictionary(part.type):
-        return floats_of(part.dictionary)[np.asarray(part.indices)]
+        return floats_of(part.dictionary).take(np.asarray(part.indices, np.intp))
     digits = pc.replace_substring(pc.replace_substring(part, ",", "."), ":", ".")
     return np.asarray(pc.if_else(pc.equal(digits, ""), "0", digits).cast(pa.float64()))
 
 
 def is_given(part: Cells) -> Flags:
     if pa.types.is_dictionary(part.type):
-        return is_given(part.dictionary)[np.asarray(part.indices)]
+        return is_given(part.dictionary).take(np.asarray(part.indices, np.intp))
     return np.asarray(pc.not_equal(part, "").to_numpy(zero_copy_only=False), dtype=bool)
 
 

@@ -86,7 +86,8 @@ def test_a_regulation_signal_goes_on_in_the_next_file(study):
     assert asked_mw[:8] == [0.5] * 4 + [-0.25] * 4
 
 
-def test_read_checks_more_rows_than_it_could_hold(study, monkeypatch):
+@pytest.mark.usefixtures("study")
+def test_read_checks_more_rows_than_it_could_hold(monkeypatch):
     monkeypatch.setattr(signal_checks, "MOST_ROWS", 5)
     assert "8 rows over 7 s" in printed_by("read frequency study/data/*/*.csv").out
 
