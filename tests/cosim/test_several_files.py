@@ -22,9 +22,11 @@ HERTZ = [50, 50.01, 50.02, 50.03, 50.04, 50.05, 50.06, 50.07]
 
 
 @pytest.fixture
-def study():
+def study(in_empty_folder):
     for number, name in enumerate(["2023/9", "2023/10", "2024/9", "2024/10"]):
-        (path := Path(f"study/data/{name}.csv")).parent.mkdir(parents=True, exist_ok=True)
+        (path := in_empty_folder / f"study/data/{name}.csv").parent.mkdir(
+            parents=True, exist_ok=True
+        )
         path.write_text(f"time_s,f\n0,{HERTZ[2 * number]}\n1,{HERTZ[2 * number + 1]}\n")
     Path("study/s.toml").write_text(STUDY)
     return "study/s.toml"
