@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from freqreg_base.file_lists import Files
 from freqreg_base.parameters import Parameters
 from freqreg_base.tables.options import SignalOptions, check_has_file
 
@@ -11,7 +12,7 @@ from freqreg_base.tables.options import SignalOptions, check_has_file
 class RegulationTable(Parameters):
     """A regulation signal from a file. It reaches the controller as AGC's request would."""
 
-    signal: str | None = Field(
+    signal: Files | None = Field(
         None, description="A file with time and a signal from -1 to 1; positive delivers."
     )
     capacity_mw: float | None = Field(

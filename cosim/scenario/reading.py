@@ -1,5 +1,6 @@
 """From a name or a path, through `extends` and overrides, to a checked scenario."""
 
+import copy
 import os
 import re
 import tomllib
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from cosim.control.objects import Given, is_given, take_objects
-from cosim.scenario.file_keys import rewrite_paths
+from cosim.scenario.file_keys import OF_A_FOLDER, rewrite_paths
 from cosim.scenario.schema import SCENARIO_FORMAT, Scenario
 from freqreg_base.errors import InputError, suggest
 from freqreg_base.parameters import BY_FOREIGN_NAMES, merge_tables
@@ -59,10 +60,11 @@ class Study:
     replaced: dict[str, dict[str, Any]]
     objects: dict[str, Given]
 
-    def scenario(self) -> Scenario:
+    def scenario(self, keep_patterns: bool = False) -> Scenario:
+        """A pattern becomes the list of its files now, so that all of a run means the same ones."""
         scenario = validate(Scenario, self.table, other_keys=("extends",))
-        rewrite_paths(self.table, _check_file)
-        return scenario
+        rewrite_paths(listed := copy.deepcopy(self.table), _check_file)
+        return scenario if keep_patterns or listed == self.table else validate(Scenario, listed)
 
     def with_seed(self, seed: int) -> "Study":
         return replace(self, table=self.table | {"seed": _plain(seed)})
@@ -118,7 +120,7 @@ def read_study(path: Path, overrides: Mapping[str, Any] | None = None) -> Study:
     # A new kind replaces its table, so it must come before that table's other keys.
     for key in sorted(changes, key=lambda key: (key.count("."), not key.endswith(".kind"))):
         table = _override(table, key, key.split("."), changes[key])
-    rewrite_paths(table, lambda _, value: str(_absolute(value, Path())))
+    rewrite_paths(table, lambda _, value: str(_absolute(value, Path())), keep_patterns=True)
     if objects:
         notes.append(
             "A controller was given as an object. scenario.toml has only its plain fields."
@@ -151,7 +153,7 @@ def _read_with_parents(chain: list[Path], notes: list[str]) -> dict[str, Any]:
     path = chain[-1]
     table = read_toml(path)
     check_format(table, SCENARIO_FORMAT, path)
-    rewrite_paths(table, lambda _, value: str(_absolute(value, path.parent)))
+    rewrite_paths(table, lambda _, value: str(_absolute(value, path.parent)), keep_patterns=True)
     default = built_in_scenarios()["default"]
     extends = table.pop("extends", "" if path == default else "default")
     if not isinstance(extends, str):
@@ -248,5 +250,5 @@ def _check_file(key: str, path: str) -> str:
         elif not Path(path).is_file():
             raise InputError(f"the file {path} does not exist.")
     except (InputError, OSError) as failure:
-        raise InputError(f"{key}: {failure}") from None
+        raise InputError(f"{key.partition(OF_A_FOLDER)[0]}: {failure}") from None
     return path
