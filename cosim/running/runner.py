@@ -60,7 +60,8 @@ def execute(
     job = Job(study, folder, timing or Timing())
     if folder is not None:
         check_unused(folder)
-    with compile_notice(), progress_bar(study.name, job.scenario.duration_s, progress) as show:
+    kinds = {plant.estimator.kind for plant in job.scenario.running_plants.values()}
+    with compile_notice(kinds), progress_bar(study.name, job.scenario.duration_s, progress) as show:
         result = Result(job.run_in_thread(show))
     result.controller = job.controller
     return result

@@ -1,31 +1,36 @@
 """Tells the user what is going on during a run."""
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from numba.core import event
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
 
 class _CompileListener(event.Listener):  # type: ignore[misc]
-    def __init__(self) -> None:
-        self._told = False
+    def __init__(self, estimator_kinds: Collection[str], lasting: ExitStack) -> None:
+        self._kinds, self._lasting, self._told = estimator_kinds, lasting, False
 
     def on_start(self, _event: Any) -> None:
         if not self._told:
+            from cosim.support.compile_helpers import start_helpers
+
             self._told = True
-            print("Compiling models for this machine. Each needs that only once.", file=sys.stderr)
+            print("Compiling the models for this machine. This happens only once.", file=sys.stderr)
+            start_helpers(self._kinds, self._lasting)
 
     def on_end(self, _event: Any) -> None:
         """numba requires it."""
 
 
 @contextmanager
-def compile_notice() -> Iterator[None]:
-    with event.install_listener("numba:compile", _CompileListener()):
+def compile_notice(estimator_kinds: Collection[str] = ()) -> Iterator[None]:
+    """If the cache misses, other cores compile plants with these estimators meanwhile."""
+    with (
+        ExitStack() as lasting,
+        event.install_listener("numba:compile", _CompileListener(estimator_kinds, lasting)),
+    ):
         yield
 
 
@@ -34,6 +39,12 @@ def progress_bar(
     name: str, total: float, wanted: bool, unit: str = "s"
 ) -> Iterator[Callable[[float], None]]:
     """Gives a function that shows how much is done. Logs and pipes get no bar."""
+    if not (wanted and ("IPython" in sys.modules or (sys.stderr and sys.stderr.isatty()))):
+        yield lambda _: None  # Without the time that rich takes to import.
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
     console = Console(stderr=True)
     with Progress(
         TextColumn("{task.description}", markup=False),
@@ -44,7 +55,7 @@ def progress_bar(
         auto_refresh=False,
         transient=True,
         redirect_stdout=False,
-        disable=not (wanted and (console.is_terminal or console.is_jupyter)),
+        disable=not (console.is_terminal or console.is_jupyter),
     ) as progress:
         task = progress.add_task(name, total=total)
         yield lambda done: progress.update(task, completed=done, refresh=True)

@@ -6,6 +6,7 @@ numba would optimise each equation and make machine code of it, and again within
 from types import SimpleNamespace
 from typing import Any
 
+from llvmlite.binding import parse_assembly
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
@@ -26,13 +27,30 @@ class _EquationLibrary(JITCodeLibrary):  # type: ignore[misc]
 
 
 class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Never linked into another, since kernels call each other by address."""
+
+    def finalize(self) -> None:
+        module = self._final_module
+        self._entries = [each.name for each in module.functions if not each.is_declaration]
+        self._variables = {each.name for each in module.global_variables}
+        super().finalize()
+
     def _optimize_final_module(self) -> None:
         """Without numba's first round, which is there to prune the counting of references."""
-        for function in self._final_module.functions:
-            if function.name.startswith("_ZN5numba") and function.linkage.name == "external":
-                function.add_function_attribute("noinline")  # Or its entry for Python repeats it.
+        module = self._final_module
+        for name in self._entries:  # Or the entry for Python would repeat the whole kernel.
+            module.get_function(name).add_function_attribute("noinline")
+        for variable in module.global_variables:
+            # Each function has one, unused. Loading it would import that function's module.
+            if variable.linkage.name == "common" and variable.name not in self._variables:
+                variable.linkage = "internal"
         passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        passes.run(module, builder)
+
+    def _get_module_for_linking(self) -> Any:
+        """The cache stores this, and reads only the names in it."""
+        empty = (f'define void @"{name}"() {{ ret void }}' for name in self._entries)
+        return parse_assembly("\n".join(empty))
 
 
 class _Pipeline(Compiler):  # type: ignore[misc]

@@ -1,9 +1,9 @@
 """A farm's equivalent turbine: rotor, converter, pitch, and its answer to the frequency."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import brentq
 
 from freqreg_base.kernels import Record, equation, mixed_record_type, record_type
 from freqreg_base.limits import beyond_band, clip, non_windup
@@ -81,12 +81,21 @@ def _find_steady_state(wind_pu: float, share: float, state: Record) -> None:
         # The last crossing: in strong wind the curve has a hump, where more pitch gives more.
         pitches_deg = np.arange(least_deg, _FEATHERED_DEG)
         last = max(pitch for pitch in pitches_deg if surplus(TOP_SPEED_PU, pitch) > 0)
-        state.pitch_deg = brentq(lambda pitch: surplus(TOP_SPEED_PU, pitch), last, last + 1)
+        state.pitch_deg = _falls_to_zero(lambda pitch: surplus(TOP_SPEED_PU, pitch), last, last + 1)
         state.pitch_integral_deg = state.pitch_deg - least_deg
     else:
         slowest = 0.8 * min(wind_pu, 1)
-        state.rotor_speed = brentq(surplus, slowest, fastest, args=(least_deg,))
+        state.rotor_speed = _falls_to_zero(
+            lambda speed: surplus(speed, least_deg), slowest, fastest
+        )
     state.power = share * _tracked_pu(state.rotor_speed)
+
+
+def _falls_to_zero(function: Callable[[float], float], low: float, high: float) -> float:
+    """By bisection, since importing scipy.optimize would add a quarter to a short run."""
+    while low < (middle := (low + high) / 2) < high:
+        low, high = (middle, high) if function(middle) > 0 else (low, middle)
+    return high
 
 
 @equation

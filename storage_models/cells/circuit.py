@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.interpolate import PchipInterpolator
 
 from freqreg_base.kernels import Floats, Record, Records, equation, record_type
 from freqreg_base.lanes import row_at, where
 from freqreg_base.signals import curve_at, polyline
 from storage_models.cells.curves import COLDEST_C, HOTTEST_C, Curve, Factors
 from storage_models.cells.data_sheet import MOST_BRANCHES, Branch, DataSheet
+from storage_models.cells.monotone_cubic import cubic_at
 
 SECONDS_PER_HOUR = 3600.0
 SECONDS_PER_YEAR = 365.25 * 24 * SECONDS_PER_HOUR
@@ -132,7 +132,7 @@ def _soc_lines(cell: DataSheet, branches: list[Branch]) -> Records:
 
 @lru_cache(maxsize=4)  # A fit builds thousands of circuits, and changes one value at a time.
 def _smooth_over_soc(knots: tuple[float, ...], values: tuple[float, ...]) -> Floats:
-    smooth: Floats = PchipInterpolator(knots, values)(np.linspace(0, 1, _SOC_LINES + 1))
+    smooth = cubic_at(knots, values, np.linspace(0, 1, _SOC_LINES + 1))
     smooth.flags.writeable = False
     return smooth
 

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import Field, ValidationInfo, model_validator
-from scipy.interpolate import PchipInterpolator
 
 from freqreg_base.errors import InputError, suggest
 from freqreg_base.kernels import Floats
@@ -14,6 +13,7 @@ from freqreg_base.text_files import check_format, read_toml
 from freqreg_base.validation import validate
 from storage_models.cells.curves import Factors, ResistanceFactors, rises
 from storage_models.cells.effects import ChargeLosses, Life, TemperatureLimits, Thermal, Tuning
+from storage_models.cells.monotone_cubic import cubic_integral
 
 CELL_FORMAT = 1
 MOST_BRANCHES = 3
@@ -128,7 +128,7 @@ class DataSheet(Parameters):
     @property
     def nominal_voltage_v(self) -> float:
         """The mean OCV, so that times the capacity it is the energy."""
-        return float(PchipInterpolator(self.ocv.soc, self.ocv.voltage_v).integrate(0, 1))
+        return cubic_integral(self.ocv.soc, self.ocv.voltage_v)
 
     @property
     def power_w(self) -> float:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from freqreg_base.errors import InputError
 from grid_models import Connection, GeneratorTrip
-from grid_models.generation.agc import SecondaryControl
+from grid_models.generation.agc import sample_control, start_control
 
 
 def agc(**keys):
@@ -73,8 +73,9 @@ def test_the_others_take_over_from_a_tripped_machine():
 )
 def test_the_request_is_shared_whole_and_within_limits(units, wanted_mw):
     weights, down_mw, up_mw = np.array(units).T
-    control = SecondaryControl(1.0, weights, np.column_stack([-down_mw, up_mw]))
-    changes_mw = control.sample(-wanted_mw, 1.0, np.ones(len(units)))
+    control = start_control(1.0, weights, np.column_stack([-down_mw, up_mw]))
+    sample_control(control, -wanted_mw, 1.0)
+    changes_mw = control.changes_mw
     assert changes_mw.sum() == pytest.approx(
         np.clip(wanted_mw, -down_mw.sum(), up_mw.sum()), abs=1e-9
     )
