@@ -98,7 +98,7 @@ def test_a_file_that_changes_meanwhile_is_not_taken_for_the_old_one(tmp_path, ne
 
 def test_events_in_one_grid_do_not_reach_the_next():
     before = simulate(build(), 1)
-    simulate(build(step(0, 10), LineTrip(at_s=0, from_bus=4, to_bus=5)), 1)
+    simulate(build(step(0, 10), LineTrip(at_s=0, from_bus=8, to_bus=9)), 1)
     assert simulate(build(), 1).equals(before)
 
 
