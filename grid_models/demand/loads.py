@@ -16,6 +16,7 @@ from freqreg_base.signals import Signal
 from freqreg_base.tables import quantities
 from freqreg_base.tables.options import SignalOptions, check_has_file
 from grid_models.demand.shedding import SheddingStage
+from grid_models.network.sparse_blocks import scaled
 
 
 class Loads(Parameters):
@@ -91,6 +92,7 @@ LOAD_TERMS = ("power", "current", "impedance")
 # By node, per unit. The three terms are the factors of 1, V and V².
 LOAD = mixed_record_type(
     "connected",
+    integers=("has_terms",),  # Most nodes have none, and take no time.
     complexes=(
         *LOAD_TERMS,
         *(
@@ -114,23 +116,26 @@ def start_loads(
     loads["connected"] = 1.0
     for exponent, (term, share) in enumerate(zip(LOAD_TERMS, shares, strict=True)):
         loads[f"{term}_share"] = share / np.abs(voltage_pu) ** exponent
-        loads[term] = polynomial_pu[exponent] + _by_parts(plain_pu, loads[f"{term}_share"])
+        loads[term] = polynomial_pu[exponent] + [*map(_by_parts, plain_pu, loads[f"{term}_share"])]
+    loads["has_terms"] = (plain_pu != 0) | polynomial_pu.any(axis=0)
     return loads
 
 
 @equation
-def _by_parts(power: Record, factors: Record) -> Record:
+def _by_parts(power: complex, factors: complex) -> complex:
     """Active and reactive power, each times its own factor."""
-    return power.real * factors.real + 1j * (power.imag * factors.imag)
+    return complex(power.real * factors.real, power.imag * factors.imag)
 
 
 @equation
 def load_terms(load: Record, frame: Record) -> tuple[complex, complex, complex]:
     """The factors of 1, V and V² at the frame's time and frequency."""
+    if not load.has_terms:
+        return 0j, 0j, 0j
     deviation = frame.centre_deviation
     damped = complex(1 + frame.load_damping * deviation, 1 + frame.reactive_damping * deviation)
-    own = damped * (frame.load_factor * load.connected)
-    added = _by_parts(load.added + load.added_per_s * frame.stage_s, damped)
+    own = scaled(damped, frame.load_factor * load.connected)
+    added = _by_parts(load.added + scaled(load.added_per_s, frame.stage_s), damped)
     return (
         _by_parts(load.power, own) + _by_parts(load.power_share, added),
         _by_parts(load.current, own) + _by_parts(load.current_share, added),

@@ -98,8 +98,8 @@ def connect_windings(machine: Record, state: Record, node: Record) -> None:
     d_susceptance = machine.rating_pu / machine.transient_reactance
     q_susceptance = machine.rating_pu / machine.q_transient_reactance
     node.source -= q_axis * complex(state.emf_d * q_susceptance, state.emf_q * d_susceptance)
-    node.admittance -= 0.5j * (d_susceptance + q_susceptance)
-    node.mirror_admittance -= 0.5j * (d_susceptance - q_susceptance) * q_axis * q_axis
+    node.admittance -= complex(0, (d_susceptance + q_susceptance) / 2)
+    node.mirror_admittance -= complex(0, (d_susceptance - q_susceptance) / 2) * q_axis * q_axis
 
 
 @equation

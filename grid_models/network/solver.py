@@ -17,6 +17,7 @@ from grid_models.network.sparse_blocks import (
     Pattern,
     factorise,
     plan_elimination,
+    scaled,
     squared,
     substitute,
     upper_entry,
@@ -80,10 +81,13 @@ def solve_voltages(network: Network) -> bool:
         for number in range(len(nodes)):
             nodes[number].voltage -= correction[number]
             change += squared(correction[number])
-        if change < _TOLERANCE_PU**2:
+        contracts = change < _GOOD_CONTRACTION**2 * last_change
+        # While the corrections shrink fast, their ratio tells how large the next would be.
+        next_change = change**2 / last_change if contracts and last_change < math.inf else change
+        if next_change < _TOLERANCE_PU**2:
             network.jacobian_is_stale[0] = False
             return True
-        network.jacobian_is_stale[0] = not change < _GOOD_CONTRACTION**2 * last_change
+        network.jacobian_is_stale[0] = not contracts
         last_change = change
     return False
 
@@ -97,32 +101,35 @@ def _find_mismatch(
         voltage = node.voltage
         shunt = admittance[number] + node.admittance
         if node.power_load != 0:
-            shunt += node.power_load.conjugate() * (1 / squared(voltage))
+            shunt += scaled(node.power_load.conjugate(), 1 / squared(voltage))
         if node.current_load != 0:
-            shunt += node.current_load.conjugate() * (1 / math.sqrt(squared(voltage)))
+            shunt += scaled(node.current_load.conjugate(), 1 / math.sqrt(squared(voltage)))
         mismatch[number] = (
             shunt * voltage + node.mirror_admittance * voltage.conjugate() - node.source
         )
     for position in range(len(nodes)):
         number = pattern.order[position]
+        voltage, current = nodes[number].voltage, mismatch[number]
         for link in range(pattern.first_link[position], pattern.first_link[position + 1]):
             other, entry = pattern.linked_node[link], upper_entry(len(nodes), link)
-            mismatch[number] += admittance[entry] * nodes[other].voltage
-            mismatch[other] += admittance[entry + 1] * nodes[number].voltage
+            current += admittance[entry] * nodes[other].voltage
+            mismatch[other] += admittance[entry + 1] * voltage
+        mismatch[number] = current
 
 
 @equation
 def _differentiate(nodes: Records, admittance: Complexes, jacobian: Records) -> None:
+    """A change dV changes a current by direct · dV + mirror · conj(dV)."""
     for entry in range(len(admittance)):
-        jacobian[entry].direct = admittance[entry]
-        jacobian[entry].mirror = 0j
-    for number in range(len(nodes)):
-        node, block = nodes[number], jacobian[number]
-        block.direct += node.admittance
-        block.mirror += node.mirror_admittance
-        if node.power_load != 0 or node.current_load != 0:
-            inverse_square = 1 / squared(node.voltage)
-            of_current = node.current_load.conjugate() * (0.5 * math.sqrt(inverse_square))
-            of_power = node.power_load.conjugate() * inverse_square
-            block.direct += of_current
-            block.mirror -= (of_current + of_power) * node.voltage * node.voltage * inverse_square
+        direct, mirror = admittance[entry], 0j
+        if entry < len(nodes):
+            node = nodes[entry]
+            direct, mirror = direct + node.admittance, node.mirror_admittance
+            if node.power_load != 0 or node.current_load != 0:
+                inverse_square = 1 / squared(node.voltage)
+                of_current = node.current_load.conjugate() * (0.5 * math.sqrt(inverse_square))
+                of_power = node.power_load.conjugate() * inverse_square
+                direct += of_current
+                mirror -= (of_current + of_power) * node.voltage * node.voltage * inverse_square
+        jacobian[entry].of_real = direct + mirror
+        jacobian[entry].of_imaginary = 1j * (direct - mirror)

@@ -1,6 +1,6 @@
 """Sparse LU of the network's Jacobian, for kernels, which can call no library's.
 
-Each entry is a map z → direct · z + mirror · conj(z), which is any real 2 × 2 block. The pattern
+Each entry is a real 2 × 2 block, kept as what it makes of 1 and what it makes of j. The pattern
 is fixed at the start, in an order of minimum degree, so factorising allocates nothing.
 """
 
@@ -9,19 +9,21 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from freqreg_base.kernels import Complexes, Integers, Record, Records, equation, mixed_record_type
+from freqreg_base.kernels import Complexes, Record, Records, equation, mixed_record_type
 
-BLOCK = mixed_record_type(complexes=("direct", "mirror"))
+BLOCK = mixed_record_type(complexes=("of_real", "of_imaginary"))
+_Indices = NDArray[np.uint32]
 
 
 class Pattern(NamedTuple):
     """Entries lie in one array: the diagonal by node, then each link's upper and lower entry."""
 
-    order: Integers  # Nodes, as they are eliminated.
-    first_link: Integers  # By position in `order`.
-    linked_node: Integers  # By link: the node that is eliminated later.
-    updated_entry: Integers  # For each pair of a pivot's links, in turn.
+    order: _Indices  # Nodes, as they are eliminated.
+    first_link: _Indices  # By position in `order`.
+    linked_node: _Indices  # By link: the node that is eliminated later.
+    updated_entry: _Indices  # For each pair of a pivot's links, in turn.
 
 
 def plan_elimination(
@@ -53,7 +55,8 @@ def plan_elimination(
         [other for others in later.values() for other in others],
         [entries[row, column] for others in later.values() for row in others for column in others],
     )
-    return Pattern(*(np.array(each, dtype=np.int64) for each in lists)), entries
+    # Unsigned, so that no index is tested for counting from the end.
+    return Pattern(*(np.array(each, dtype=np.uint32) for each in lists)), entries
 
 
 @equation
@@ -64,15 +67,18 @@ def upper_entry(nodes: int, link: int) -> int:
 
 @equation
 def _apply(block: Record, value: complex) -> complex:
-    return complex(block.direct * value + block.mirror * value.conjugate())
+    return scaled(block.of_real, value.real) + scaled(block.of_imaginary, value.imag)
 
 
 @equation
 def _compose(outer: Record, inner: Record) -> tuple[complex, complex]:
-    return (
-        outer.direct * inner.direct + outer.mirror * inner.mirror.conjugate(),
-        outer.direct * inner.mirror + outer.mirror * inner.direct.conjugate(),
-    )
+    return _apply(outer, inner.of_real), _apply(outer, inner.of_imaginary)
+
+
+@equation
+def scaled(value: complex, factor: float) -> complex:
+    """numba would make the factor complex, and multiply twice as often."""
+    return complex(value.real * factor, value.imag * factor)
 
 
 @equation
@@ -86,21 +92,22 @@ def factorise(pattern: Pattern, blocks: Records) -> bool:
     nodes, positive, update = len(pattern.order), True, 0
     for position in range(nodes):
         pivot = blocks[pattern.order[position]]
-        determinant = squared(pivot.direct) - squared(pivot.mirror)
+        left, right = pivot.of_real, pivot.of_imaginary
+        determinant = left.real * right.imag - right.real * left.imag
         positive = positive == (determinant > 0)
-        pivot.direct = pivot.direct.conjugate() * (1 / determinant)
-        pivot.mirror = pivot.mirror * (-1 / determinant)
+        pivot.of_real = scaled(complex(right.imag, -left.imag), 1 / determinant)
+        pivot.of_imaginary = scaled(complex(-right.real, left.real), 1 / determinant)
         first, end = pattern.first_link[position], pattern.first_link[position + 1]
         for link in range(first, end):
             upper = blocks[upper_entry(nodes, link)]
-            upper.direct, upper.mirror = _compose(pivot, upper)
+            upper.of_real, upper.of_imaginary = _compose(pivot, upper)
         for row in range(first, end):
             lower = blocks[upper_entry(nodes, row) + 1]
             for column in range(first, end):
-                direct, mirror = _compose(lower, blocks[upper_entry(nodes, column)])
+                of_real, of_imaginary = _compose(lower, blocks[upper_entry(nodes, column)])
                 target = blocks[pattern.updated_entry[update]]
-                target.direct -= direct
-                target.mirror -= mirror
+                target.of_real -= of_real
+                target.of_imaginary -= of_imaginary
                 update += 1
     return positive
 
@@ -116,6 +123,7 @@ def substitute(pattern: Pattern, blocks: Records, values: Complexes) -> None:
             values[pattern.linked_node[link]] -= _apply(blocks[upper_entry(nodes, link) + 1], value)
     for position in range(nodes - 1, -1, -1):
         node = pattern.order[position]
+        value = values[node]
         for link in range(pattern.first_link[position], pattern.first_link[position + 1]):
-            other = values[pattern.linked_node[link]]
-            values[node] -= _apply(blocks[upper_entry(nodes, link)], other)
+            value -= _apply(blocks[upper_entry(nodes, link)], values[pattern.linked_node[link]])
+        values[node] = value

@@ -16,6 +16,7 @@ from grid_models.network.sparse_blocks import squared
 from grid_models.wind.turbine import FARM_STATE, running_share, turbine_rates
 
 # `stage_s`, `centre_deviation` and `load_factor` belong to the state that was last solved.
+# `has_new_power` tells that a plant's power has changed since.
 FRAME = record_type(
     "time_s",
     "base_mva",
@@ -26,6 +27,7 @@ FRAME = record_type(
     "stage_s",
     "centre_deviation",
     "load_factor",
+    "has_new_power",
 )
 PLANT = mixed_record_type("power_mw", "reactive_mvar", integers=("node",))
 MACHINE_OUTPUT = record_type("frequency_hz", "electrical_mw", "mechanical_mw", "gate_pu")
@@ -109,7 +111,7 @@ def find_rates(model: GridModel, time_s: float, state: StateVector, rate: StateV
     frame, nodes = model.frame[0], model.network.nodes
     frame.stage_s, ahead = time_s, model.disturbances.value
     frame.load_factor = 1 + value_at(ahead.load_change, time_s)
-    frame.centre_deviation = 0.0
+    frame.centre_deviation = frame.has_new_power = 0.0
     for number in range(len(model.machines)):
         share = model.machines[number].inertia_share
         frame.centre_deviation += share * state.machines[number].speed_deviation
@@ -130,8 +132,8 @@ def find_rates(model: GridModel, time_s: float, state: StateVector, rate: StateV
         nodes[farm.node].power_load -= complex(active_pu, farm.rating_pu * farm.reactive_pu)
     for number in range(len(model.plants)):
         plant = model.plants[number]
-        nodes[plant.node].power_load -= (
-            complex(plant.power_mw, plant.reactive_mvar) / frame.base_mva
+        nodes[plant.node].power_load -= complex(
+            plant.power_mw / frame.base_mva, plant.reactive_mvar / frame.base_mva
         )
     if not solve_voltages(model.network):
         return False

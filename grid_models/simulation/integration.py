@@ -42,10 +42,14 @@ class Integrator(NamedTuple):
 
 @kernel
 def advance(integrator: Integrator, end_s: float) -> float:
-    """Integrate towards `end_s`. With no time to go, it gives the rates of the present state."""
+    """Integrate towards `end_s`. With no time to go, it gives the rates of the present state.
+
+    Whoever changes the model or its state in between must mark the Jacobian as stale.
+    """
     model, state = integrator.model, integrator.state
     frame = model.frame[0]
-    if not find_rates(model, frame.time_s, state, integrator.rate):
+    has_changed = frame.has_new_power or model.network.jacobian_is_stale[0]
+    if has_changed and not find_rates(model, frame.time_s, state, integrator.rate):
         return Outcome.NO_NETWORK_SOLUTION.value
     widen_extremes(model, state)  # An event or a new power has just made the voltages jump.
     steps = math.ceil((end_s - frame.time_s) / frame.inner_step_s - 1e-6)
@@ -85,20 +89,28 @@ def _runge_kutta_step(model: GridModel, integrator: Integrator, step_s: float) -
     for index in range(len(start)):
         start[index] = state.flat[index]
         state.flat[index] += step_s / 6 * rate.flat[index]
-    for reach, weight in ((0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)):
-        for index in range(len(start)):
-            trial.flat[index] = start[index] + reach * step_s * rate.flat[index]
-        if not find_rates(model, time_s + reach * step_s, trial, rate):
-            for index in range(len(start)):  # Whole, to tell the cause from.
+    # The last pass is the next step's first stage. Each call of find_rates is compiled whole.
+    for reach, weight in ((0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6), (1.0, 0.0)):
+        if weight:
+            for index in range(len(start)):
+                trial.flat[index] = start[index] + reach * step_s * rate.flat[index]
+        else:
+            _hold_limits(model, state)
+        if not find_rates(model, time_s + reach * step_s, trial if weight else state, rate):
+            for index in range(len(start) if weight else 0):  # Whole, to tell the cause from.
                 state.flat[index] = start[index]
             return False
-        for index in range(len(start)):
+        for index in range(len(start) if weight else 0):
             state.flat[index] += weight * step_s * rate.flat[index]
+    return True
+
+
+@equation
+def _hold_limits(model: GridModel, state: StateVector) -> None:
     for number in range(len(model.machines)):
         hold_machine_limits(model.machines[number], state.machines[number])
     for number in range(len(model.farms)):
         hold_turbine_limits(state.farms[number])
-    return find_rates(model, time_s + step_s, state, rate)
 
 
 @equation

@@ -33,7 +33,10 @@ def step_grid(grid: Stepper, end_s: float) -> None:
     """What is due at `end_s` itself waits for the next step."""
     for number in range(len(grid.plants)):
         plant = grid.plants[number]
-        plant.power_mw, plant.reactive_mvar = grid.powers[number, 0], grid.powers[number, 1]
+        power_mw, reactive_mvar = grid.powers[number, 0], grid.powers[number, 1]
+        if power_mw != plant.power_mw or reactive_mvar != plant.reactive_mvar:
+            plant.power_mw, plant.reactive_mvar = power_mw, reactive_mvar
+            grid.frame[0].has_new_power = 1.0
     restart_extremes(grid.totals[0])
     if end_s > grid.horizon_s[0]:
         grid.reach(end_s)

@@ -138,7 +138,8 @@ class Switching:
             raise SimulationError(
                 f"At {system.time_s:g} s load is added at bus {bus}, which has no supply."
             )
-        system.model.loads[curve.node].added += curve.first_pu
+        load = system.model.loads[curve.node]
+        load.has_terms, load.added = True, load.added + curve.first_pu
         self.bend_load(curve, 0)
 
     def bend_load(self, curve: LoadCurve, number: int) -> None:

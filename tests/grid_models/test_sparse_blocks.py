@@ -17,8 +17,8 @@ def test_it_agrees_with_dense_algebra(nodes, seed):
         # There is no pivoting, since a network's diagonal is strong. Either part may make it so.
         parts[random.integers(2)] += 10 * (row == column)
         direct, mirror = parts
-        blocks[entries[row, column]] = direct, mirror
         images = np.array([direct + mirror, 1j * (direct - mirror)])
+        blocks[entries[row, column]] = tuple(images)
         dense[2 * row : 2 * row + 2, 2 * column : 2 * column + 2] = [images.real, images.imag]
     values = random.normal(size=2 * nodes)
     expected = np.linalg.solve(dense, values)
