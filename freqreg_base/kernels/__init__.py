@@ -20,6 +20,7 @@ from freqreg_base.kernels.compiling import (
     Kernel,
     equation,
     kernel,
+    large_equation,
     vector_equation,
 )
 from freqreg_base.kernels.state_table import Call, Slot
@@ -38,6 +39,7 @@ __all__ = [
     "cache_folder",
     "equation",
     "kernel",
+    "large_equation",
     "mixed_record_type",
     "record_type",
     "vector_equation",

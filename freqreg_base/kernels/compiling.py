@@ -40,6 +40,12 @@ def equation(function: Function) -> Function:
     return cast(Function, register_jitable(**EQUATION_OPTIONS)(function))
 
 
+def large_equation(function: Function) -> Function:
+    """One that a kernel calls in several places, and that is not to be compiled into each."""
+    vars(function)["forceinline"] = False  # For the digest.
+    return cast(Function, register_jitable(**EQUATION_OPTIONS | {"forceinline": False})(function))
+
+
 def vector_equation(function: Function) -> Function:
     """An equation whose sums and extremes may be reordered, so that its loops vectorise.
 

@@ -5,7 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from freqreg_base.kernels import Floats, Records, Slot, equation, mixed_record_type, record_type
+from freqreg_base.kernels import (
+    Floats,
+    Records,
+    Slot,
+    equation,
+    large_equation,
+    mixed_record_type,
+    record_type,
+)
 from freqreg_base.signals import Signal, value_at
 from grid_models.demand.loads import load_terms
 from grid_models.generation.governors import HYGOV
@@ -105,7 +113,7 @@ class GridModel(NamedTuple):
     outputs: Outputs
 
 
-@equation
+@large_equation
 def find_rates(model: GridModel, time_s: float, state: StateVector, rate: StateVector) -> bool:
     """Solve the network and fill `rate`. False if the network has no solution."""
     frame, nodes = model.frame[0], model.network.nodes

@@ -48,8 +48,7 @@ def advance(integrator: Integrator, end_s: float) -> float:
     """
     model, state = integrator.model, integrator.state
     frame = model.frame[0]
-    has_changed = frame.has_new_power or model.network.jacobian_is_stale[0]
-    if has_changed and not find_rates(model, frame.time_s, state, integrator.rate):
+    if not _catch_up(model, state, integrator.rate):
         return Outcome.NO_NETWORK_SOLUTION.value
     widen_extremes(model, state)  # An event or a new power has just made the voltages jump.
     steps = math.ceil((end_s - frame.time_s) / frame.inner_step_s - 1e-6)
@@ -77,6 +76,14 @@ def advance(integrator: Integrator, end_s: float) -> float:
 
 
 @equation
+def _catch_up(model: GridModel, state: StateVector, rate: StateVector) -> bool:
+    """The last step has left the present state's rate, unless something has changed since."""
+    frame = model.frame[0]
+    has_changed = frame.has_new_power or model.network.jacobian_is_stale[0]
+    return not has_changed or find_rates(model, frame.time_s, state, rate)
+
+
+@equation
 def _runge_kutta_step(model: GridModel, integrator: Integrator, step_s: float) -> bool:
     """One step. `integrator.rate` holds the rate of the present state, before and after."""
     time_s = model.frame[0].time_s
@@ -89,28 +96,20 @@ def _runge_kutta_step(model: GridModel, integrator: Integrator, step_s: float) -
     for index in range(len(start)):
         start[index] = state.flat[index]
         state.flat[index] += step_s / 6 * rate.flat[index]
-    # The last pass is the next step's first stage. Each call of find_rates is compiled whole.
-    for reach, weight in ((0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6), (1.0, 0.0)):
-        if weight:
-            for index in range(len(start)):
-                trial.flat[index] = start[index] + reach * step_s * rate.flat[index]
-        else:
-            _hold_limits(model, state)
-        if not find_rates(model, time_s + reach * step_s, trial if weight else state, rate):
-            for index in range(len(start) if weight else 0):  # Whole, to tell the cause from.
+    for reach, weight in ((0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)):
+        for index in range(len(start)):
+            trial.flat[index] = start[index] + reach * step_s * rate.flat[index]
+        if not find_rates(model, time_s + reach * step_s, trial, rate):
+            for index in range(len(start)):  # Whole, to tell the cause from.
                 state.flat[index] = start[index]
             return False
-        for index in range(len(start) if weight else 0):
+        for index in range(len(start)):
             state.flat[index] += weight * step_s * rate.flat[index]
-    return True
-
-
-@equation
-def _hold_limits(model: GridModel, state: StateVector) -> None:
     for number in range(len(model.machines)):
         hold_machine_limits(model.machines[number], state.machines[number])
     for number in range(len(model.farms)):
         hold_turbine_limits(state.farms[number])
+    return find_rates(model, time_s + step_s, state, rate)
 
 
 @equation
