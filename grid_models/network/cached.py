@@ -5,6 +5,7 @@ pandapower takes longer to import than most studies take to run, so only a miss 
 
 import hashlib
 import sys
+import uuid
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache, cached_property
@@ -39,7 +40,8 @@ class CachedNetwork:
     def __init__(self, network: str, frequency_hz: float | None) -> None:
         self._network, self._frequency_hz = network, frequency_hz
         self._content = _content_digest(network)
-        self._key = _CODE, _platform(), Path(network).name, self._content, frequency_hz
+        content = self._content or uuid.uuid4().hex
+        self._key = _CODE, _platform(), Path(network).name, content, frequency_hz
         self.case = _store().recall(self._key, lambda: self._tables.case())
 
     def solve(self, sources: Sequence[Source], load_scale: float) -> OperatingPoint:
@@ -65,12 +67,14 @@ class CachedNetwork:
             raise InputError("\n".join(lines)) from None
 
 
-def _content_digest(network: str) -> str:
-    if names_a_file(network):
-        with suppress(InputError):  # Its reader will say what is wrong.
+def _content_digest(network: str) -> str | None:
+    """None for a pipe, which can be read only once, and where its reader will say what is wrong."""
+    if not names_a_file(network):
+        return "built in"
+    with suppress(InputError, OSError):
+        if Path(network).is_file():
             return hashlib.sha256(read_bytes(Path(network))).hexdigest()
-        return "unreadable"
-    return "built in"
+    return None
 
 
 @cache
