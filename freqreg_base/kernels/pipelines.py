@@ -29,20 +29,24 @@ class _EquationLibrary(JITCodeLibrary):  # type: ignore[misc]
 class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
     """Never linked into another, since kernels call each other by address."""
 
-    def finalize(self) -> None:
-        module = self._final_module
-        self._entries = [each.name for each in module.functions if not each.is_declaration]
-        self._variables = {each.name for each in module.global_variables}
-        super().finalize()
+    _entries: tuple[str, ...] = ()
+    _own_names: tuple[str, ...] = ()
+
+    def add_ir_module(self, module: Any) -> None:
+        """It is given the kernel, and then its entry for Python."""
+        self._own_names += tuple(module.globals)
+        for function in module.functions:
+            if function.blocks and not function.linkage:
+                function.attributes.add("noinline")  # Or that entry would repeat the whole kernel.
+                self._entries += (function.name,)
+        super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
         """Without numba's first round, which is there to prune the counting of references."""
         module = self._final_module
-        for name in self._entries:  # Or the entry for Python would repeat the whole kernel.
-            module.get_function(name).add_function_attribute("noinline")
         for variable in module.global_variables:
             # Each function has one, unused. Loading it would import that function's module.
-            if variable.linkage.name == "common" and variable.name not in self._variables:
+            if variable.linkage.name == "common" and variable.name not in self._own_names:
                 variable.linkage = "internal"
         passes, builder = self._codegen._module_pass_manager()
         passes.run(module, builder)
