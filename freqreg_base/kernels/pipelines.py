@@ -19,6 +19,14 @@ class _EquationLibrary(JITCodeLibrary):  # type: ignore[misc]
         """There is no machine code to hand Python's objects to, so an equation cannot print."""
         return SimpleNamespace(set_env=lambda _name, _objects: None)
 
+    def _optimize_functions(self, module: Any) -> None:
+        """numba would also set up its passes for each function that is merely declared."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
     def _optimize_final_module(self) -> None:
         pass
 
