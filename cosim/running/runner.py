@@ -76,8 +76,8 @@ def resume(folder: Path) -> Result:
 
 
 def _carry_out(job: Job, name: str, progress: bool) -> Result:
-    kinds = {plant.estimator.kind for plant in job.scenario.running_plants.values()}
-    with compile_notice(kinds), progress_bar(name, job.scenario.duration_s, progress) as show:
+    plants = job.scenario.running_plants.values()
+    with compile_notice(plants), progress_bar(name, job.scenario.duration_s, progress) as show:
         result = Result(job.run_in_thread(show))
     result.controller = job.controller
     return result

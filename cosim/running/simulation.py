@@ -133,7 +133,7 @@ class Simulation(Copyable):
     def _build(self, seed: int | None) -> Loop:
         study = self._study if seed is None else self._study.with_seed(seed)
         scenario = study.scenario().model_copy(update={"engine": "direct"})
-        with compile_notice({plant.estimator.kind for plant in scenario.running_plants.values()}):
+        with compile_notice(scenario.running_plants.values()):
             loop = Loop(scenario, study.objects)
             loop.check_requests()
             loop.recorder.keeps_rows = self._records

@@ -1,10 +1,11 @@
-"""Further processes that compile the plant's kernels while a first run compiles the grid's.
+"""Two further processes that compile the plant and its estimator while a first run does the grid.
 
-Each of them steps a tiny plant, whose kernels are those of any other. The cache shares out the
-work: a process that finds a kernel taken compiles another one.
+Each builds and steps its part. The cache shares out the rest: a process that finds a kernel taken
+compiles another one.
 """
 
 import gc
+import json
 import os
 import subprocess
 import sys
@@ -14,37 +15,44 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from freqreg_base.cores import usable_cores
 from freqreg_base.kernels import cache_folder
-from freqreg_base.parameters import kind_of, models_in
-from storage_models import PlantParameters, StorageSystem
-from storage_models.estimation.catalogue import EstimatorTable
+from storage_models import PlantParameters, Readings, StorageSystem
+from storage_models.cells.data_sheet import load_cell
+from storage_models.estimation.catalogue import estimator_parameters
 
-_MOST_HELPERS = 3
-_TINY_PLANT = {"pcs_count": 2, "clusters_per_pcs": 2, "packs_per_cluster": 2, "cells_per_pack": 2}
-_BUILT_IN = {kind_of(model): model for model in models_in(EstimatorTable)}
+_MOST_CELLS = 500_000  # A second plant of more would take too much memory.
 # Not multiprocessing, which would run the user's script again.
 _PROGRAM = (
-    "import sys; kinds, *sys.path = sys.argv[1:]; "
-    f"from {__name__} import help_compile; help_compile(kinds.split())"
+    "import sys; part, plants, *sys.path = sys.argv[1:]; "
+    f"from {__name__} import help_compile; help_compile(part, plants)"
 )
 
 
-def start_helpers(estimator_kinds: Collection[str], lasting: ExitStack) -> None:
-    """They end with `lasting`. A user's own estimator is left to the run."""
-    kinds = [kind for kind in estimator_kinds if kind in _BUILT_IN]
+def start_helpers(plants: Collection[Any], lasting: ExitStack) -> None:
+    """`plants` are a scenario's. The helpers end with `lasting`, and run no code of the user's."""
+    by_kind = {
+        plant.estimator.kind: (
+            plant.storage.model_dump(include={*PlantParameters.model_fields}, exclude_unset=True),
+            plant.estimator.model_dump(include={"kind", "level"}),
+        )
+        for plant in plants
+        if ":" not in plant.estimator.kind
+    }
     is_python = Path(sys.executable or "").name.lower().startswith("python")  # Not embedded.
-    if kinds and is_python and cache_folder(help_compile):
-        for _ in range(min(usable_cores() - 1, _MOST_HELPERS)):
+    if by_kind and is_python and usable_cores() > 1 and cache_folder(help_compile):
+        for part in ("system", "estimator"):
             with suppress(OSError):
-                lasting.enter_context(_helper(kinds))
+                lasting.enter_context(_helper(part, json.dumps([*by_kind.values()])))
 
 
 @contextmanager
-def _helper(kinds: list[str]) -> Iterator[None]:
+def _helper(part: str, plants: str) -> Iterator[None]:
     """Whatever it fails to do, the run does itself."""
     with subprocess.Popen(
-        [sys.executable, "-c", _PROGRAM, " ".join(kinds), *map(str, sys.path)],
+        [sys.executable, "-c", _PROGRAM, part, plants, *map(str, sys.path)],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
@@ -56,18 +64,27 @@ def _helper(kinds: list[str]) -> Iterator[None]:
             process.kill()
 
 
-def help_compile(kinds: list[str]) -> None:
+def help_compile(part: str, plants: str) -> None:
     """A helper's work. It ends when its input closes, as that does if the run is killed."""
     lifeline = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # On Windows, a read of 0 would block imports.
     threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
     gc.set_threshold(200_000)
-    for kind in kinds:
-        estimator: Any = _BUILT_IN[kind]()
-        system = StorageSystem(PlantParameters.model_validate(_TINY_PLANT), estimator)
-        system.step(1.0, 0.0)
-        system.by_cluster()
-        system.true_status()
+    for storage_table, estimator_table in json.loads(plants):
+        # At their true size, on which the choice of a kernel may depend.
+        storage = PlantParameters.model_validate(storage_table)
+        estimator, cell = estimator_parameters(estimator_table), load_cell(storage.cell)
+        if (sized := storage.for_cell(cell)).cells > _MOST_CELLS:
+            continue
+        if part == "system":
+            system = StorageSystem(storage, estimator)
+            system.step(1.0, 0.0)
+            system.by_cluster()
+            system.true_status()
+        else:
+            strings = sized.strings(estimator.level)
+            readings = Readings(*np.ones((len(Readings._fields), strings)))
+            estimator.build(cell, strings).update(readings, 1.0)
 
 
 def _end_with(lifeline: int) -> None:

@@ -9,8 +9,8 @@ from numba.core import event
 
 
 class _CompileListener(event.Listener):  # type: ignore[misc]
-    def __init__(self, estimator_kinds: Collection[str], lasting: ExitStack) -> None:
-        self._kinds, self._lasting, self._told = estimator_kinds, lasting, False
+    def __init__(self, plants: Collection[Any], lasting: ExitStack) -> None:
+        self._plants, self._lasting, self._told = plants, lasting, False
 
     def on_start(self, _event: Any) -> None:
         if not self._told:
@@ -18,20 +18,23 @@ class _CompileListener(event.Listener):  # type: ignore[misc]
 
             self._told = True
             print("Compiling the models for this machine. This happens only once.", file=sys.stderr)
-            start_helpers(self._kinds, self._lasting)
+            start_helpers(self._plants, self._lasting)
 
     def on_end(self, _event: Any) -> None:
         """numba requires it."""
 
 
 @contextmanager
-def compile_notice(estimator_kinds: Collection[str] = ()) -> Iterator[None]:
-    """If the cache misses, other cores compile plants with these estimators meanwhile."""
-    with (
-        ExitStack() as lasting,
-        event.install_listener("numba:compile", _CompileListener(estimator_kinds, lasting)),
-    ):
-        yield
+def compile_notice(plants: Collection[Any] = ()) -> Iterator[None]:
+    """If the cache misses, other cores compile these plants of a scenario meanwhile."""
+    from storage_models.plant.stepping import step_plant
+
+    with ExitStack() as lasting:
+        listener = _CompileListener(plants, lasting)
+        if plants and not step_plant.is_cached():  # They can start during the power flow.
+            listener.on_start(None)
+        with event.install_listener("numba:compile", listener):
+            yield
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Kernels on disk, which all processes share. One compiles each, while the others wait."""
 
 import pickle
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -27,28 +28,31 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):  # A full disk only costs the next run its time.
-            try:
-                self._save_overload(signature, compiled)
-            except (EOFError, pickle.UnpicklingError):
-                self.flush()
-                self._save_overload(signature, compiled)
+        # A full disk only costs the next run its time. Two at once could mix up their files.
+        with suppress(OSError), self.turn("index"):
+            if not self.entries():
+                self.flush()  # It may be damaged.
+            self._save_overload(signature, compiled)
+
+    def entries(self) -> dict[Any, str]:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            return dict(self._cache_file._load_index())
+        return {}
 
     def holds(self, signature: Any, context: Any) -> bool:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            name = self._cache_file._load_index().get(self._index_key(signature, context.codegen()))
-            return name is not None and Path(self.cache_path, name).is_file()
-        return False
+        name = self.entries().get(self._index_key(signature, context.codegen()))
+        return name is not None and Path(self.cache_path, name).is_file()
 
     @contextmanager
-    def turn(self, patience_s: float = _LONGEST_WAIT_S) -> Iterator[bool]:
-        """False if another process is still compiling this kernel."""
+    def turn(self, subject: Any, patience_s: float = _LONGEST_WAIT_S) -> Iterator[bool]:
+        """False if another process is still at work on this signature, or on the index."""
         import filelock
 
+        name = f"{self._py_func.__qualname__}-{zlib.crc32(str(subject).encode()):08x}.lock"
         with ExitStack() as stack:
-            path, is_free = Path(self.cache_path, f"{self._py_func.__qualname__}.lock"), True
+            is_free = True
             try:
-                stack.enter_context(filelock.FileLock(path, timeout=patience_s))
+                stack.enter_context(filelock.FileLock(Path(self.cache_path, name), patience_s))
             except filelock.Timeout:
                 is_free = False
             except (OSError, NotImplementedError):

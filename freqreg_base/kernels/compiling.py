@@ -73,6 +73,11 @@ class Kernel(Generic[Arguments, Outcome]):
         """With `state` as its first argument. The others are floats, and so is any result."""
         return Bound(self, state)
 
+    def is_cached(self) -> bool:
+        """In memory or on disk, for some types at least."""
+        cache = self.dispatcher._cache
+        return bool(self._by_state or (isinstance(cache, KernelCache) and cache.entries()))
+
     @cached_property
     def dispatcher(self) -> Any:
         # numba checks only the kernel's own file, so it would miss an edited helper elsewhere.
@@ -118,7 +123,7 @@ class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
             if other := next(others, None):
                 other.compile_if_free()
             else:
-                with self._cache.turn():
+                with self._cache.turn(signature):
                     return super().compile(signature)
         return super().compile(signature)
 
@@ -126,7 +131,7 @@ class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
         """Returns whether there is no need to wait for it."""
         if not isinstance(self._cache, KernelCache) or self._cache.holds(signature, self.targetctx):
             return True
-        with self._cache.turn(patience_s=0) as is_free:
+        with self._cache.turn(signature, patience_s=0) as is_free:
             if is_free:
                 super().compile(signature)
         return is_free

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from cosim.scenario.reading import find_scenario, read_study
 from cosim.support import compile_helpers
 
 # It has no guard for __main__, as users' scripts have none.
@@ -53,32 +54,28 @@ def helpers(tmp_path, monkeypatch):
     return started
 
 
+def plants():
+    return read_study(find_scenario("default")).scenario().running_plants.values()
+
+
 def test_a_helper_ends_with_its_run(helpers):
     with ExitStack() as run:
-        compile_helpers.start_helpers(["imm_ukf"], run)
-        assert [each.poll() for each in helpers] == [None]
-    assert helpers[0].poll() is not None
+        compile_helpers.start_helpers(plants(), run)
+        assert [each.poll() for each in helpers] == [None, None]
+    assert None not in [each.poll() for each in helpers]
 
 
 def test_a_helper_ends_by_itself_when_its_run_is_gone(helpers, tmp_path):
     with ExitStack() as run:
-        compile_helpers.start_helpers(["imm_ukf"], run)
+        compile_helpers.start_helpers(plants(), run)
         helpers[0].stdin.close()  # As the system does for a process that is killed.
         assert helpers[0].wait() == 0
     assert not [*tmp_path.rglob("*step_plant*.nbc")]
 
 
-@pytest.mark.parametrize(
-    ("kinds", "program"),
-    [
-        ([], sys.executable),
-        (["own.py:Mine"], sys.executable),
-        (["ekf"], "matlab"),
-        (["ekf"], "missing/python"),
-    ],
-)
-def test_a_run_may_go_without_a_helper(helpers, monkeypatch, kinds, program):
+@pytest.mark.parametrize("program", ["matlab", "missing/python", None])
+def test_where_python_cannot_be_started_a_run_goes_without(helpers, monkeypatch, program):
     monkeypatch.setattr(sys, "executable", program)
     with ExitStack() as run:
-        compile_helpers.start_helpers(kinds, run)
+        compile_helpers.start_helpers(plants(), run)
     assert not helpers

@@ -7,7 +7,6 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-import filelock
 import numpy as np
 import pytest
 
@@ -119,28 +118,36 @@ def second(state) -> float:
     return state.value + 2
 state = namedtuple("State", "value")(10.0)
 """
+HOLDS_THE_FIRST = """import os, time
+from numba.core import event
+from two import *
+class Slow(event.Listener):
+    def on_start(self, _):
+        print("compiling", flush=True)
+        while not os.path.exists("go"): time.sleep(0.01)
+    def on_end(self, _): pass
+event.register("numba:compile", Slow())
+first.bind(state)()
+"""
 WANTS_THE_FIRST = """from numba.core import event
 from two import *
 class Telling(event.Listener):
-    def on_start(self, _): pass
-    def on_end(self, done): print(done.data["dispatcher"].__name__, flush=True)
-wanted, later = first.bind(state), second.bind(state)
-print(first.dispatcher.py_func.__qualname__, flush=True)
-import os, time
-while not os.path.exists("go"): time.sleep(0.01)
+    def on_start(self, _): open("go", "w").close()
+    def on_end(self, done): print(done.data["dispatcher"].__name__)
 event.register("numba:compile", Telling())
+wanted, later = first.bind(state), second.bind(state)
 print(wanted())
 """
 
 
 def test_while_a_kernel_is_taken_a_process_compiles_its_next_one(tmp_path):
     (tmp_path / "two.py").write_text(TWO_KERNELS)
-    with start(tmp_path, WANTS_THE_FIRST) as process:
-        name = process.stdout.readline().strip()
-        with filelock.FileLock(tmp_path / f"__pycache__/{name}.lock"):
-            (tmp_path / "go").touch()
-            assert process.stdout.readline() == "second\n"
-        assert process.stdout.read().split() == ["first", "11.0"]
+    with start(tmp_path, HOLDS_THE_FIRST) as holder:
+        assert holder.stdout.readline() == "compiling\n"
+        with start(tmp_path, WANTS_THE_FIRST) as other:
+            printed, messages = other.communicate()
+        (tmp_path / "go").touch()
+    assert printed.split() == ["second", "11.0"], messages
 
 
 class Gains(NamedTuple):
