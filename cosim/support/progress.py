@@ -17,7 +17,10 @@ class _CompileListener(event.Listener):  # type: ignore[misc]
             from cosim.support.compile_helpers import start_helpers
 
             self._told = True
-            print("Compiling the models for this machine. This happens only once.", file=sys.stderr)
+            print(
+                "Compiling models for this machine. For each, this happens only once.",
+                file=sys.stderr,
+            )
             start_helpers(self._plants, self._lasting)
 
     def on_end(self, _event: Any) -> None:

@@ -62,7 +62,8 @@ def _described(value: Any) -> bytes:
         return repr(value.__members__).encode()
     if isinstance(value, type):
         return repr(getattr(value, "_fields", "")).encode()
-    return repr(value).encode() if isinstance(value, int | float | complex | tuple) else b""
+    is_constant = isinstance(value, int | float | complex | str | tuple | np.generic | np.dtype)
+    return repr(value).encode() if is_constant else b""
 
 
 @cache

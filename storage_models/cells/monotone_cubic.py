@@ -16,8 +16,9 @@ def cubic_at(knots: Sequence[float], values: Sequence[float], positions: Floats)
     bend = (slopes[:-1] + slopes[1:] - 2 * chords) / widths
     square, cube = (chords - slopes[:-1]) / widths - bend, bend / widths
     along = positions - np.take(knots, piece)
-    rise: Floats = along * (slopes[piece] + along * (square[piece] + along * cube[piece]))
-    return rise + np.take(values, piece)
+    rise = along * (slopes[piece] + along * (square[piece] + along * cube[piece]))
+    curve: Floats = rise + np.take(values, piece)
+    return curve
 
 
 def cubic_integral(knots: Sequence[float], values: Sequence[float]) -> float:
@@ -44,4 +45,4 @@ def _pieces(knots: Sequence[float], values: Sequence[float]) -> tuple[Floats, Fl
 def _end_slope(widths: Floats, chords: Floats) -> float:
     """A parabola's through three points, held within what keeps the first piece monotone."""
     slope = chords[0] + (chords[0] - chords[1]) * widths[0] / (widths[0] + widths[1])
-    return float(np.clip(slope, *sorted((0, 3 * chords[0]))))
+    return float(np.clip(slope, min(0, 3 * chords[0]), max(0, 3 * chords[0])))

@@ -14,6 +14,7 @@ import freqreg_base
 from freqreg_base.kernels import Call, Floats, Slot, kernel
 
 HELPER = """from freqreg_base.kernels import equation
+import numpy as np
 SCALE = {scale}
 @equation
 def gain():
@@ -72,6 +73,8 @@ def test_only_an_edit_to_what_a_kernel_uses_compiles_it_anew(tmp_path):
     assert probe(tmp_path, before="import freqreg_base.text_files\n") == (10, 1, False)
     assert probe(tmp_path, gain=2) == (20, 0, False)
     assert probe(tmp_path, scale=30) == (30, 0, False)
+    assert probe(tmp_path, scale="np.int32(4)") == (4, 0, False)
+    assert probe(tmp_path, scale="np.int32(5)") == (5, 0, False)
 
 
 def test_an_edit_under_a_running_process_leaves_nothing_stale(tmp_path):
