@@ -40,6 +40,12 @@ def equation(function: Function) -> Function:
     return cast(Function, register_jitable(**EQUATION_OPTIONS)(function))
 
 
+def large_equation(function: Function) -> Function:
+    """One that a kernel calls in several places, and that is not to be compiled into each."""
+    vars(function)["forceinline"] = False  # For the digest.
+    return cast(Function, register_jitable(**EQUATION_OPTIONS | {"forceinline": False})(function))
+
+
 def vector_equation(function: Function) -> Function:
     """An equation whose sums and extremes may be reordered, so that its loops vectorise.
 
@@ -66,6 +72,11 @@ class Kernel(Generic[Arguments, Outcome]):
     def bind(self, state: tuple[Any, ...]) -> Call:
         """With `state` as its first argument. The others are floats, and so is any result."""
         return Bound(self, state)
+
+    def is_cached(self) -> bool:
+        """In memory or on disk, for some types at least."""
+        cache = self.dispatcher._cache
+        return bool(self._by_state or (isinstance(cache, KernelCache) and cache.entries()))
 
     @cached_property
     def dispatcher(self) -> Any:
@@ -112,7 +123,7 @@ class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
             if other := next(others, None):
                 other.compile_if_free()
             else:
-                with self._cache.turn():
+                with self._cache.turn(signature):
                     return super().compile(signature)
         return super().compile(signature)
 
@@ -120,7 +131,7 @@ class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
         """Returns whether there is no need to wait for it."""
         if not isinstance(self._cache, KernelCache) or self._cache.holds(signature, self.targetctx):
             return True
-        with self._cache.turn(patience_s=0) as is_free:
+        with self._cache.turn(signature, patience_s=0) as is_free:
             if is_free:
                 super().compile(signature)
         return is_free

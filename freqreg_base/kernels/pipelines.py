@@ -6,6 +6,7 @@ numba would optimise each equation and make machine code of it, and again within
 from types import SimpleNamespace
 from typing import Any
 
+from llvmlite.binding import parse_assembly
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
@@ -18,6 +19,14 @@ class _EquationLibrary(JITCodeLibrary):  # type: ignore[misc]
         """There is no machine code to hand Python's objects to, so an equation cannot print."""
         return SimpleNamespace(set_env=lambda _name, _objects: None)
 
+    def _optimize_functions(self, module: Any) -> None:
+        """numba would also set up its passes for each function that is merely declared."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -26,13 +35,34 @@ class _EquationLibrary(JITCodeLibrary):  # type: ignore[misc]
 
 
 class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Never linked into another, since kernels call each other by address."""
+
+    _entries: tuple[str, ...] = ()
+    _own_names: tuple[str, ...] = ()
+
+    def add_ir_module(self, module: Any) -> None:
+        """It is given the kernel, and then its entry for Python."""
+        self._own_names += tuple(module.globals)
+        for function in module.functions:
+            if function.blocks and not function.linkage:
+                function.attributes.add("noinline")  # Or that entry would repeat the whole kernel.
+                self._entries += (function.name,)
+        super().add_ir_module(module)
+
     def _optimize_final_module(self) -> None:
         """Without numba's first round, which is there to prune the counting of references."""
-        for function in self._final_module.functions:
-            if function.name.startswith("_ZN5numba") and function.linkage.name == "external":
-                function.add_function_attribute("noinline")  # Or its entry for Python repeats it.
+        module = self._final_module
+        for variable in module.global_variables:
+            # Each function has one, unused. Loading it would import that function's module.
+            if variable.linkage.name == "common" and variable.name not in self._own_names:
+                variable.linkage = "internal"
         passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        passes.run(module, builder)
+
+    def _get_module_for_linking(self) -> Any:
+        """The cache stores this, and reads only the names in it."""
+        empty = (f'define void @"{name}"() {{ ret void }}' for name in self._entries)
+        return parse_assembly("\n".join(empty))
 
 
 class _Pipeline(Compiler):  # type: ignore[misc]

@@ -42,10 +42,13 @@ class Integrator(NamedTuple):
 
 @kernel
 def advance(integrator: Integrator, end_s: float) -> float:
-    """Integrate towards `end_s`. With no time to go, it gives the rates of the present state."""
+    """Integrate towards `end_s`. With no time to go, it gives the rates of the present state.
+
+    Whoever changes the model or its state in between must mark the Jacobian as stale.
+    """
     model, state = integrator.model, integrator.state
     frame = model.frame[0]
-    if not find_rates(model, frame.time_s, state, integrator.rate):
+    if not _catch_up(model, state, integrator.rate):
         return Outcome.NO_NETWORK_SOLUTION.value
     widen_extremes(model, state)  # An event or a new power has just made the voltages jump.
     steps = math.ceil((end_s - frame.time_s) / frame.inner_step_s - 1e-6)
@@ -70,6 +73,14 @@ def advance(integrator: Integrator, end_s: float) -> float:
             outcome = Outcome.FREQUENCY_COLLAPSED
     fill_outputs(model, state)
     return outcome.value
+
+
+@equation
+def _catch_up(model: GridModel, state: StateVector, rate: StateVector) -> bool:
+    """The last step has left the present state's rate, unless something has changed since."""
+    frame = model.frame[0]
+    has_changed = frame.has_new_power or model.network.jacobian_is_stale[0]
+    return not has_changed or find_rates(model, frame.time_s, state, rate)
 
 
 @equation
