@@ -4,6 +4,8 @@ import gc
 import inspect
 import io
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -52,17 +54,18 @@ def run(
     ] = None,
 ) -> None:
     """Run a scenario, and write its results and report."""
-    from cosim.running.realtime.options import Timing
-    from cosim.running.runner import execute
-    from cosim.scenario.reading import find_scenario, parse_override, read_study
+    with _concluding(no_report) as conclude:
+        from cosim.running.realtime.options import Timing
+        from cosim.running.runner import execute
+        from cosim.scenario.reading import find_scenario, parse_override, read_study
 
-    study = read_study(find_scenario(scenario), dict(map(parse_override, assignments or [])))
-    if port is not None and not live:
-        raise InputError(
-            "--port is the live page's. Add --live, or set controller.port for Modbus."
-        )
-    timing = Timing.of(realtime if speed is None else speed, live if port is None else port)
-    _conclude(execute(study, out, progress=True, timing=timing, is_resumable=True), no_report)
+        study = read_study(find_scenario(scenario), dict(map(parse_override, assignments or [])))
+        if port is not None and not live:
+            raise InputError(
+                "--port is the live page's. Add --live, or set controller.port for Modbus."
+            )
+        timing = Timing.of(realtime if speed is None else speed, live if port is None else port)
+        conclude(execute(study, out, progress=True, timing=timing, is_resumable=True))
 
 
 @app.command()
@@ -76,19 +79,28 @@ def resume(
 
     if Result(folder).summary["status"] == "complete":
         print(f"The run in {folder} is complete already.")
-    else:
-        _conclude(runner.resume(folder), no_report)
+        return
+    with _concluding(no_report) as conclude:
+        conclude(runner.resume(folder))
 
 
-def _conclude(result: "Result", no_report: bool) -> None:
-    _print_summary(result.summary)
-    print(f"Results: {result.folder}", flush=True)
-    status = result.summary["status"]
-    if status != "complete":
-        print(f"The run is not complete. {result.summary['reason']}", file=sys.stderr)
-    if not no_report and status != "interrupted":
-        print(f"Report:  {result.report()}")
-    raise typer.Exit(EXIT_STATUS[status])
+@contextmanager
+def _concluding(no_report: bool) -> Iterator[Callable[["Result"], None]]:
+    """Gives what tells how a run has ended. The report's libraries are loaded meanwhile."""
+    from cosim.results.report.background import report_writer
+
+    def conclude(result: "Result") -> None:
+        _print_summary(result.summary)
+        print(f"Results: {result.folder}", flush=True)
+        status = result.summary["status"]
+        if status != "complete":
+            print(f"The run is not complete. {result.summary['reason']}", file=sys.stderr)
+        if write_report and status != "interrupted":
+            print(f"Report:  {write_report(result.folder, result.summary)}")
+        raise typer.Exit(EXIT_STATUS[status])
+
+    with nullcontext() if no_report else report_writer() as write_report:
+        yield conclude
 
 
 app.command()(sweeps.sweep)

@@ -18,7 +18,7 @@ from cosim.loop.grid import GridPart
 from cosim.loop.recorder import Recorder
 from cosim.loop.storage import StoragePart
 from cosim.loop.tick import CURSOR, Parts, Schedule, Stage, plan_tick, run_until
-from cosim.scenario.limits import check_recorded_values
+from cosim.scenario.limits import check_recorded_values, sized
 from cosim.scenario.schema import Scenario, ScenarioEvent, errors_of
 from cosim.support.plant_names import about_plant, prefix_of
 from freqreg_base.copying import Copyable
@@ -42,7 +42,7 @@ class Loop(Copyable):
         objects: Mapping[str, Given],
         check_interrupt: Callable[[], None] = lambda: None,
     ) -> None:
-        scenario = scenario.for_cells()
+        scenario = sized(scenario)
         self.events: list[dict[str, Any]] = []
         self.notes_on_files: list[str] = []
         self.controller_fields: dict[str, dict[str, Any]] = {}

@@ -15,6 +15,7 @@ from cosim.plugin.grid import GridEntity, OpenBus
 from cosim.plugin.storage import StorageEntity
 from cosim.plugin.study import StudyEntity
 from cosim.running.realtime.pacer import Pacer
+from cosim.scenario.limits import sized
 from cosim.scenario.reading import Study, find_scenario, flat_overrides, read_study, study_of
 from cosim.scenario.schema import Scenario, errors_of
 from cosim.support.plant_names import MAIN_PLANT
@@ -169,7 +170,7 @@ def _read(
             "and the simulator's step_size, set the times."
         )
     study = read_study(find_scenario(name), overrides)
-    scenario = study.scenario().for_cells()
+    scenario = sized(study.scenario())
     if plant is not None and plant not in (names := scenario.running_plants):
         raise InputError(f"plant: {study.name} has no enabled '{plant}'. {suggest(plant, names)}")
     return study, scenario

@@ -173,7 +173,7 @@ class _Writer:
         self.checkpoints: Checkpoints | None = None
         self.backlog = Backlog(_MOST_PACED_BATCHES if paced else _MOST_BATCHES)
         self._study, self._paced, self._earlier = study, paced, timing
-        self._started_s, self._has_ended = time.monotonic(), False
+        self._started_s, self._has_ended, self._has_told = time.monotonic(), False, False
         is_short = loop.tick or loop.last_tick < _SHORT_RUN_TICKS
         self._checkpoint_due_s = self._started_s + _CHECKPOINT_S if is_short else -math.inf
 
@@ -215,11 +215,10 @@ class _Writer:
             return
         try:
             checkpoints.save(Checkpoint(self._study, self.loop, mark, self._timing()))
-        except OSError:
-            raise
         except Exception as failure:  # A user's object can refuse to be pickled in any way.
-            self.checkpoints = None
-            print(f"Note: this run cannot be resumed. {failure}", file=sys.stderr)
+            if not self._has_told:
+                print(f"Note: no checkpoint was written. {failure}", file=sys.stderr)
+            self._has_told = True
 
     def _timing(self) -> dict[str, float]:
         loop_s = self._earlier["loop_s"] + time.monotonic() - self._started_s

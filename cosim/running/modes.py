@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+from cosim.scenario.limits import sized
 from cosim.scenario.reading import find_scenario, read_study
 from cosim.support.plant_names import MAIN_PLANT
 from cosim.support.progress import compile_notice
@@ -22,7 +23,7 @@ def linearise(
     input is at `storage.bus`, if the network has that bus.
     """
     study = read_study(find_scenario(scenario), overrides)
-    tables = study.scenario().for_cells()
+    tables = sized(study.scenario())
     if tables.grid.kind == "replay":
         raise InputError('grid.kind = "replay" plays a file, and has no model to linearise.')
     arguments = tables.grid_arguments()

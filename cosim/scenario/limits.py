@@ -1,32 +1,30 @@
 """How large a study may be. The limits are far above real use, and hold before memory is taken."""
 
 import math
-from typing import TYPE_CHECKING
 
+from cosim.scenario.schema import Scenario
 from freqreg_base.errors import InputError
 from storage_models.plant.parameters import MOST_CELLS
 from storage_models.system import check_filter_count
 
-if TYPE_CHECKING:
-    from cosim.scenario.schema import Scenario
-
-MOST_STEPS, MOST_PLANTS = 1_000_000_000, 200
 MOST_RECORDED_VALUES = 2_000_000_000  # About 20 GB.
 # Near enough: what a plant adds to a row, and what a cluster, bus or cell adds to an entry.
 _PLANT_COLUMNS, _CLUSTER_VALUES, _BUS_VALUES, _CELL_VALUES = 70, 12, 2, 6
 _ROUND_TIMES_S = (1, 2, 5, 10, 30, 60, 300, 900, 3600, 21_600, 86_400)
 
 
-def check_sizes(scenario: "Scenario") -> None:
-    """After `for_cells`."""
+def sized(scenario: Scenario) -> Scenario:
+    """With each plant's layout, ratings and sensors filled in, and within the limits."""
+    scenario = scenario.for_cells()
     plants = scenario.running_plants.values()
     if (cells := sum(plant.storage.cells for plant in plants)) > MOST_CELLS:
         raise InputError(f"The plants have {cells:,} cells together; the limit is {MOST_CELLS:,}.")
     check_filter_count(sum(plant.storage.strings(plant.estimator.level) for plant in plants))
     check_recorded_values(scenario)
+    return scenario
 
 
-def check_recorded_values(scenario: "Scenario", grid_columns: int = 0, buses: int = 0) -> None:
+def check_recorded_values(scenario: Scenario, grid_columns: int = 0, buses: int = 0) -> None:
     """After `for_cells`. The grid's share is known only once it is built."""
     plants = [plant.storage for plant in scenario.running_plants.values()]
     steps = scenario.steps_in(scenario.duration_s)
@@ -66,7 +64,7 @@ def check_recorded_values(scenario: "Scenario", grid_columns: int = 0, buses: in
         )
 
 
-def _round_time_s(apart_s: float, factor: float, scenario: "Scenario") -> float:
+def _round_time_s(apart_s: float, factor: float, scenario: Scenario) -> float:
     """A multiple of the step that is at least `factor` times as long."""
     steps = math.ceil(factor * scenario.steps_in(apart_s))
     for time_s in _ROUND_TIMES_S:

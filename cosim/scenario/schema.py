@@ -9,7 +9,6 @@ from pydantic import ConfigDict, Field, Tag, field_validator, model_validator
 
 from cosim.control.changes import ControllerChange
 from cosim.control.regulation_signal import RegulationTable
-from cosim.scenario.limits import MOST_PLANTS, MOST_STEPS, check_sizes
 from cosim.support.plant_names import MAIN_PLANT
 from freqreg_base.errors import InputError, suggest
 from freqreg_base.parameters import Parameters, by_kind, check_names
@@ -23,6 +22,7 @@ from storage_models.estimation.catalogue import EstimatorTable
 from storage_models.faults import AnyFault
 
 SCENARIO_FORMAT = 1
+MOST_STEPS, MOST_PLANTS = 1_000_000_000, 200
 # With one of these in front, a plant's columns or metrics would pass for others.
 _TAKEN_NAMES = (MAIN_PLANT, "cluster", "controller", "filter", "limit", "probability")
 
@@ -192,9 +192,7 @@ class Scenario(Parameters):
         for name, plant in self.all_plants.items():
             with errors_of(name):
                 plants[name] = plant.for_cell()
-        filled = self.model_copy(update={**dict(plants.pop(MAIN_PLANT)), "plants": plants})
-        check_sizes(filled)
-        return filled
+        return self.model_copy(update={**dict(plants.pop(MAIN_PLANT)), "plants": plants})
 
     def events_of(self, kinds: Any, plant: str | None = None) -> dict[int, Any]:
         """Those of these classes, by their numbers. The grid's have no plant."""

@@ -16,6 +16,7 @@ import numpy as np
 from cosim.control.catalogue import build_controller, controller_class
 from cosim.control.external.modbus import Modbus
 from cosim.control.objects import class_of, fields_of, is_given
+from cosim.scenario.limits import sized
 from cosim.scenario.reading import Study, flat_overrides, parse_value, read_study
 from cosim.scenario.schema import errors_of
 from cosim.support.plant_names import MAIN_PLANT
@@ -167,7 +168,7 @@ def _fields(kinds: list[Any]) -> Iterator[str]:
 
 def _check(study: Study) -> int:
     """Also names the controllers' files in the table, so that they travel. Returns the seed."""
-    scenario = study.scenario().for_cells()
+    scenario = sized(study.scenario())
     for name, plant in scenario.running_plants.items():
         with errors_of(name):
             controller = plant.controller
