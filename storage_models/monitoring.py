@@ -114,6 +114,7 @@ class Monitor:
             ),
         ]
         self.sample(0.0)
+        self.report(False)  # So that its kernel is not loaded at a fault, in real time.
 
 
 @kernel

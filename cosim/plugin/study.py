@@ -14,6 +14,7 @@ from cosim.results.run_folder import RunFolder
 from cosim.scenario.reading import Study
 from cosim.scenario.schema import read_event
 from cosim.scenario.writing import append_events
+from cosim.support.progress import compile_notice
 from freqreg_base.errors import InputError, SimulationError
 from grid_models import PhasorGrid
 from grid_models.wind.farm import TurbulentSpeed
@@ -43,7 +44,8 @@ class StudyEntity(Entity):
                 f"The simulator's step of {step_s:g} s is no multiple of the scenario's "
                 f"step_s = {scenario.step_s:g}."
             )
-        self._loop = loop = Loop(scenario, study.objects)
+        with compile_notice(scenario.running_plants.values()):
+            self._loop = loop = Loop(scenario, study.objects)
         self._started_s = time.monotonic()
         self._folder: RunFolder | None = None
         self._logged, self._planned, self._failure = 0, len(scenario.events), ""

@@ -2,10 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
-
-if TYPE_CHECKING:
-    from freqreg_base.tables.table import Table
+from typing import Any, NamedTuple, TypeVar, cast
 
 Value = TypeVar("Value")
 
@@ -29,12 +26,13 @@ class Context:
     """`settled` has the decisions on one file, and `carried` what each piece leaves for the next.
 
     `look_ahead(0)` reads this file anew and then those that follow it; `look_ahead(1)` only those.
+    It gives their pieces, as tables.
     """
 
     in_pieces: bool = False
     settled: dict[str, Any] = field(default_factory=dict)
     carried: dict[str, Any] = field(default_factory=dict)
-    look_ahead: Callable[[int], Iterator["Table"]] | None = None
+    look_ahead: Callable[[int], Iterator[Any]] | None = None
 
     def settle(self, name: str, decide: Callable[[], Value]) -> Value:
         """The first piece that asks decides for the file."""

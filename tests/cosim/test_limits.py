@@ -51,7 +51,7 @@ def test_a_study(overrides, message):
 
 def test_ten_years_at_a_second_fit_with_the_records_that_the_refusal_names():
     def sized(overrides):
-        return read_study(find_scenario("default"), overrides).scenario().for_cells()
+        return sized(read_study(find_scenario("default"), overrides).scenario())
 
     decade = {"duration_s": 3653 * 86_400, "step_s": 1}
     with pytest.raises(cosim.InputError) as refused:

@@ -22,11 +22,11 @@ class Clock:
     def sleep(self, time_s):
         self.now_s += time_s + self._oversleep_s
 
-    def pace(self, work_s, step_s=0.01, **options):
+    def pace(self, work_s, step_s=0.01, meanwhile=lambda _: 0.0, **options):
         """Returns when each step after the first began, and the summary."""
         pacer, starts_s = Pacer(step_s, clock=lambda: self.now_s, sleep=self.sleep, **options), []
         for step, time_s in enumerate([99.0, *work_s]):
-            pacer.wait_for(step * step_s)
+            pacer.wait_for(step * step_s, meanwhile)
             starts_s.append(self.now_s - 1099)
             self.now_s += time_s
         return starts_s[1:], pacer.summary()
