@@ -43,7 +43,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return reduced
         if isinstance(value, Copyable):
             return copyreg.__newobj__, (type(value),), value.__getstate__()  # type: ignore[attr-defined]
-        if type(value) is np.ndarray and value.size and not value.dtype.hasobject:
+        if type(value) is np.ndarray and not value.dtype.hasobject:
             return _reduced_array(value)
         return super().reducer_override(value)
 
@@ -92,6 +92,8 @@ def _shared_object(number: int) -> Any:
 
 
 def _reduced_array(array: Any) -> Any:
+    if not array.nbytes:
+        return np.zeros, (array.shape, array.dtype)
     block = array
     while isinstance(block.base, np.ndarray):
         block = block.base
