@@ -17,9 +17,12 @@ from storage_models.estimation.summary import Summary, build_summary
 class Start(Protocol):
     """What every kind's parameters say of the first belief."""
 
-    initial_soc: float
-    initial_soc_sigma: float
-    initial_soh: float
+    @property
+    def initial_soc(self) -> float: ...
+    @property
+    def initial_soc_sigma(self) -> float: ...
+    @property
+    def initial_soh(self) -> float: ...
 
 
 class _Estimate:

@@ -102,12 +102,12 @@ class CompiledEstimator(Estimator):
 
 class _Whole(NamedTuple):
     run: Call
-    count: int
+    end: int
 
 
 @kernel
 def _run_all(whole: _Whole) -> None:
-    whole.run(0, whole.count)
+    whole.run(0, whole.end)
 
 
 def _fill(block: Block, readings: Readings) -> None:
