@@ -7,10 +7,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 endif
 
-.PHONY: run test lint bench validate
+.PHONY: run quick test lint bench validate
 
 run: .venv/with-runtime
 	$(BIN)/freqreg run $(ARGS)
+
+quick: .venv/with-test
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal --quick $(ARGS)
 
 test: .venv/with-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)

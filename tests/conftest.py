@@ -21,6 +21,18 @@ settings.load_profile("seeded")
 providers.is_local_module_file = lambda _: False
 
 
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="Leave out the files in slow.txt.")
+
+
+def pytest_ignore_collect(collection_path, config):
+    here = Path(__file__).parent
+    if config.getoption("quick"):
+        slow = (here / "slow.txt").read_text(encoding="utf-8").splitlines()
+        return collection_path in {here / line for line in slow} or None
+    return None
+
+
 @pytest.fixture
 def shared_file():
     """Public data that is not part of the project, and lies beside it where it is present."""

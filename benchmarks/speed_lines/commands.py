@@ -101,7 +101,7 @@ def every_cell() -> Iterator[Line]:
 def day_of_fcr(file: Path | None, folder: Path) -> tuple[str, dict[str, Any]]:
     """What to call it, and its keys."""
     work = f"A {'measured' if file else 'made-up'} day of FCR at 1 s"
-    return work, _fcr_on(file or made_up_day(folder / "day.csv"), DAY_S)
+    return work, _fcr_on(file or made_up_day(folder / "day.csv"), DAY_S - 1)
 
 
 def _fcr_on(files: Path, duration_s: float) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import pytest
 
 import cosim
 from cosim.control.catalogue import BUILT_IN_CONTROLLERS
+from cosim.scenario import limits
 from cosim.scenario.reading import find_scenario, read_study
 from cosim.scenario.schema import Scenario
 from freqreg_base.parameters import models_in
@@ -51,7 +52,7 @@ def test_a_study(overrides, message):
 
 def test_ten_years_at_a_second_fit_with_the_records_that_the_refusal_names():
     def sized(overrides):
-        return sized(read_study(find_scenario("default"), overrides).scenario())
+        return limits.sized(read_study(find_scenario("default"), overrides).scenario())
 
     decade = {"duration_s": 3653 * 86_400, "step_s": 1}
     with pytest.raises(cosim.InputError) as refused:

@@ -80,7 +80,7 @@ def test_a_foreign_load_acts_as_a_load_step_at_its_time():
     parts = [("P_load[MW]", 9), ("P_load[MW]", 4), ("P_gen[MW]", 3), ("Q_gen[MVar]", -4)]
     fed = frequency_under([5], [(name, lambda t, v=value: v * (t >= 10)) for name, value in parts])
     assert planned.hz.min() < 59.8
-    np.testing.assert_allclose(fed, planned, atol=1e-9, rtol=0)
+    np.testing.assert_allclose(fed, planned, atol=1e-8, rtol=0)  # The solver's tolerance.
 
 
 def test_an_initial_load_leaves_the_grid_at_rest():

@@ -4,11 +4,11 @@ Equation numbers are those of its paper.
 """
 
 import math
+from statistics import NormalDist
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from pydantic import Field
-from scipy.special import ndtri
 
 from freqreg_base.kernels import Floats, Record, Records, equation, kernel, record_type
 from storage_models.cells.circuit import (
@@ -89,7 +89,7 @@ class SpUkf(CompiledEstimator):
     def __init__(self, parameters: SpUkfParameters, cell: DataSheet, strings: int) -> None:
         super().__init__(parameters, cell, strings)
         count = parameters.particles
-        quantiles = ndtri((np.arange(count) + 0.5) / count)
+        quantiles = np.array([NormalDist().inv_cdf((each + 0.5) / count) for each in range(count)])
         quantiles /= quantiles.std() or 1.0
         particles, string = np.zeros((strings, count), PARTICLE), self.initial_string(_STRING)
         open_loop = string["open_loop"]
