@@ -103,7 +103,8 @@ def test_ctrl_c_during_the_imports():
 @pytest.mark.parametrize("dies_in", ["write_resolved", "Recording", "write_summary"])
 def test_a_folder_that_was_only_claimed_can_be_used_again(dies_in):
     script = (
-        f"import os, cosim, cosim.results.run_folder as files; files.{dies_in} = lambda *_: os._exit(9); "
+        f"import os, cosim.results.run_folder; "
+        f"cosim.results.run_folder.{dies_in} = lambda *_: os._exit(9); "
         "cosim.run('default', {'grid': {'kind': 'replay', 'frequency': 'nominal'}}, out='out')"
     )
     assert subprocess.run([COMMAND[0], "-c", script], check=False).returncode == 9
