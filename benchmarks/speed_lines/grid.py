@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import cosim
+from cosim.loop.loop import Loop
+from cosim.running.direct_engine import run_direct
 from cosim.scenario.reading import find_scenario, read_study
 from freqreg_base.kernels import Floats
 from grid_models import PhasorGrid
@@ -49,6 +51,7 @@ class Case:
     def __init__(self, changes: dict[str, Any]) -> None:
         overrides = {"duration_s": DURATION_S, "grid.inner_step_s": STEP_S, "events": [LOAD_STEP]}
         overrides |= changes
+        self._overrides = overrides
         self._scenario = read_study(find_scenario("wscc9"), overrides).scenario()
         result = cosim.run("wscc9", overrides)  # It writes out every default.
         self.table = tomllib.loads((result.folder / "scenario.toml").read_text(encoding="utf-8"))
@@ -58,6 +61,17 @@ class Case:
 
     def at_once(self) -> Work:
         return partial(self.grid().step, DURATION_S)
+
+    def on_direct(self) -> Work:
+        """With its rows and metrics, at the scenario's coupling step."""
+        loop = Loop(read_study(find_scenario("wscc9"), self._overrides).scenario(), {})
+        loop.load_kernels()
+
+        def work() -> None:
+            run_direct(loop, lambda: None, every_tick=False)
+            loop.recorder.findings()
+
+        return work
 
     def by_step(self) -> Work:
         return partial(_call, self.grid().step, STEPS, STEP_S)
@@ -165,6 +179,7 @@ def _beside_dpsim() -> Iterator[Line]:
             return partial(_call, peer().simulation.next, STEPS)
 
         for way, ours, dpsim in (
+            ("on `direct`, a row each 0.1 s", case.on_direct, lambda: peer().simulation.run),
             ("in one call", case.at_once, lambda: peer().simulation.run),
             ("a call for each step", case.by_step, dpsim_by_step),
         ):
