@@ -6,6 +6,10 @@
 
 The mosaik engine makes its world from these two tables. `Simulation` and the direct engine run the
 schedule that is made from them here. All call the same stages, so their numbers are equal.
+
+A role is played by parts: one for each plant, or one in all for the grid and the recorder. Each
+role has its file beside this one, where the kernel of an action is `_advance`, `_decide` and so on.
+A port is a small array of a part's, and a link copies one port into another.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,7 +19,7 @@ from freqreg_base.kernels import Call, Floats, Records, kernel, mixed_record_typ
 
 
 class Stage(NamedTuple):
-    """Each part in this role is called with the tick's time t, and with that of the next."""
+    """`part.action(t, next_t)` for each part in this role, with this tick's time and the next's."""
 
     role: str
     action: str
@@ -44,7 +48,8 @@ LINKS = (
 )
 
 Parts = Mapping[str, Sequence[Any]]  # By role.
-# Where the loop stands. Another thread may set `pause`, which ends a run at the next whole tick.
+# Where the loop stands: a tick, and a place in that tick's list of calls.
+# Another thread may set `pause`, which ends a run at the next whole tick.
 CURSOR = mixed_record_type(integers=("tick", "call", "pause"))
 
 
@@ -68,7 +73,7 @@ def plan_tick(parts: Parts) -> tuple[list[Call], dict[Stage, int]]:
 
 
 class Schedule(NamedTuple):
-    """So many `ticks` take so many whole `seconds`. Sums of steps would drift over the years."""
+    """The step is the fraction `seconds / ticks`. Sums of steps would drift over the years."""
 
     calls: list[Call]
     cursor: Records
@@ -76,6 +81,7 @@ class Schedule(NamedTuple):
     ticks: float
 
 
+# `bind(state)` fixes a kernel's first argument. The others are always floats, even these counts.
 @kernel
 def run_until(schedule: Schedule, tick: float, call: float) -> None:
     """Up to, but not including, this call of this tick."""

@@ -1,6 +1,8 @@
 """The IMM-UKF of Shu, Li, Wang, Han, Li and Tang, 2024, doi:10.23919/PCMP.2023.000232.
 
 Equation numbers are the paper's. docs/estimation.md lists the departures from it.
+A string is the cells that one filter estimates. For each mode, the paper's X and P are a `belief`,
+θ is an `identifier`, and u is the `probability`. `scratch(n)` is room for n numbers.
 """
 
 from typing import Literal, NamedTuple
@@ -81,18 +83,18 @@ def _step(model: Model, settings: _Settings, own: Record, sample: Sample) -> Non
     # Identify: form y and φ of eq. 6. The RLS takes them below, unless they prove an outlier.
     extend_regression(model, own.regression, sample, own.combined, ohm[DIAPHRAGM])
 
-    # Predict each mode's state (step 2, eq. 8 to 10).
+    # Predict each mode's state (step 2, eq. 8 to 10). F P Fᵀ stands for the sigma points here.
     for mode in range(_MODES):
         predict(model.tuning, beliefs[mode], sample)
 
-    # Update it with the voltage (eq. 11 to 14).
+    # Update it with the voltage (eq. 11 to 14), which also gives its likelihood (eq. 15 to 17).
     innovations = imm.Innovations(
         scratch(_MODES), scratch(_MODES), scratch(_MODES), scratch(_MODES), scratch(_MODES)
     )
     for mode in range(_MODES):
         _update(model, own, mode, sample, innovations)
 
-    # Weigh the modes (step 3, eq. 15 to 19).
+    # Weigh the modes (step 3, eq. 18 and 19). Additions: the current's sign, the highest voltage.
     add_evidence(model, sample, own.combined[OFFSET], settings.constant_voltage_band_v, innovations)
     imm.weigh(probability, innovations.exponent, innovations.density)
 
@@ -117,7 +119,7 @@ def _update(
     soc_variance = belief.covariance[pair(SOC, SOC)]
     expected = predict_voltage(model, belief, work, sample, True)  # Eq. 11 to 13.
     sensor_v2 = noise_v2(model.tuning, sample, work.ohm[DIAPHRAGM], rd_variance_ohm2(identifier))
-    innovation = correct(model, belief, work, sample, expected, sensor_v2)  # Eq. 14 and 15.
+    innovation = correct(model, belief, work, sample, expected, sensor_v2)  # Eq. 14 to 17.
     innovations.sigmas[mode], innovations.exponent[mode], innovations.density[mode] = innovation
     innovations.model_voltage_v[mode] = expected.centre_v
     innovations.soc_variance_before[mode] = own.signals.probability[mode] * soc_variance

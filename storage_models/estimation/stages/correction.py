@@ -1,4 +1,4 @@
-"""What a voltage makes of a belief (Shu et al., eq. 14 and 15)."""
+"""What a voltage makes of a belief (Shu et al., eq. 14 to 17)."""
 
 import math
 from typing import NamedTuple
