@@ -105,11 +105,18 @@ def _run_file(path: Path, base: type[Any]) -> ModuleType:
 
 
 def _import_module(name: str) -> ModuleType:
-    """Also from the working folder, which an installed command does not have on its path."""
-    if (folder := str(Path.cwd())) in sys.path:
+    with working_folder_on_the_path():
         return importlib.import_module(name)
+
+
+@contextmanager
+def working_folder_on_the_path() -> Iterator[None]:
+    """An installed command does not have it there."""
+    if (folder := str(Path.cwd())) in sys.path:
+        yield
+        return
     sys.path.append(folder)
     try:
-        return importlib.import_module(name)
+        yield
     finally:
         sys.path.remove(folder)

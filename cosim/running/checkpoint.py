@@ -22,6 +22,7 @@ from cosim.support.outputs import write_whole
 from cosim.support.program import program_digest
 from freqreg_base.copying import dump
 from freqreg_base.errors import InputError
+from freqreg_base.user_code import working_folder_on_the_path
 
 _FILE, _LOCK = "checkpoint.bin", "running.lock"
 _DIGEST_BYTES = hashlib.sha256().digest_size
@@ -87,7 +88,8 @@ def load_checkpoint(folder: Path) -> Checkpoint:
                 )
             if header["program"] != program_digest():
                 raise InputError(f"{path} was written by another version of mosaik-freqreg.")
-            checkpoint: Checkpoint = Loader(file).load()
+            with working_folder_on_the_path():  # For a "module:Class".
+                checkpoint: Checkpoint = Loader(file).load()
     except FileNotFoundError:
         raise InputError(
             f"{folder} has no checkpoint. Only a run that has a folder of its own leaves one, "

@@ -167,3 +167,12 @@ def test_a_run_that_is_still_going_is_not_resumed():
 
     result = cosim.run("load_step", {"duration_s": 1}, controller=Meddling, out="out")
     assert result.timeseries.controller_refused.iloc[-1] == 1
+
+
+def test_a_controller_from_a_module_in_the_working_folder_is_found_again():
+    write_study()
+    keys = "--set engine=direct --set controller.kind=dying:Dying"
+    stopped(f"run study.toml {keys} --out out", 1000, "kill")
+    command = [sys.executable, "-P", "-m", "cosim", "resume", "out", "--no-report"]  # As installed.
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert "complete, 3000 s" in done.stdout, done.stderr
