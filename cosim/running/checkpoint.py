@@ -25,6 +25,7 @@ from freqreg_base.errors import InputError
 from freqreg_base.user_code import working_folder_on_the_path
 
 _FILE, _LOCK = "checkpoint.bin", "running.lock"
+_LITTER = {"__pycache__", ".DS_Store", "Thumbs.db", "desktop.ini"}  # Python's and file browsers'.
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
@@ -138,7 +139,7 @@ def _scenario_digest(folder: Path) -> str:
     digest = hashlib.sha256()
     inputs = sorted((folder / "inputs").rglob("*"), key=Path.as_posix)
     for path in (folder / "scenario.toml", *inputs):
-        if path.is_file() and "__pycache__" not in path.parts:
+        if path.is_file() and not _LITTER & {*path.relative_to(folder).parts}:
             with path.open("rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()

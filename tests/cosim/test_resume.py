@@ -176,3 +176,10 @@ def test_a_controller_from_a_module_in_the_working_folder_is_found_again():
     command = [sys.executable, "-P", "-m", "cosim", "resume", "out", "--no-report"]  # As installed.
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert "complete, 3000 s" in done.stdout, done.stderr
+
+
+def test_what_a_file_browser_leaves_among_the_inputs_does_no_harm():
+    write_study()
+    stopped("run study.toml --set engine=direct --out out", 1000, "kill")
+    Path("out/inputs/.DS_Store").write_bytes(b"view")
+    assert "complete, 3000 s" in printed_by("resume out --no-report").out
