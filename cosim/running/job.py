@@ -132,10 +132,12 @@ class Job:
         loop = writer.loop
 
         def between_ticks() -> None:
-            if self._presses or time.monotonic() > writer.due_s:
+            is_interrupted = bool(self._presses)  # A later press must wait for its checkpoint.
+            if is_interrupted or time.monotonic() > writer.due_s:
                 with self._writing:
-                    writer.hand_over(is_interrupted=bool(self._presses))
-            self._check_interrupt()
+                    writer.hand_over(is_interrupted)
+            if is_interrupted:
+                raise _InterruptedError
             if paced:
                 paced.wait_for_the_tick(writer.backlog, writer.folder.path)
 

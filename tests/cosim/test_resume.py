@@ -1,8 +1,10 @@
 """A run that was stopped goes on from its checkpoint, and ends as if it never had been."""
 
 import shutil
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,7 @@ import pytest
 from commands import printed_by
 
 import cosim
+from cosim.running import job
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 # It kills its process at a time that a file names, as a crash would.
@@ -183,3 +186,22 @@ def test_what_a_file_browser_leaves_among_the_inputs_does_no_harm():
     stopped("run study.toml --set engine=direct --out out", 1000, "kill")
     Path("out/inputs/.DS_Store").write_bytes(b"view")
     assert "complete, 3000 s" in printed_by("resume out --no-report").out
+
+
+def test_ctrl_c_while_rows_are_handed_over_leaves_a_checkpoint(monkeypatch):
+    hand_over = job._Writer.hand_over
+
+    def pressed_meanwhile(writer, is_interrupted):
+        hand_over(writer, is_interrupted)
+        if not writer.loop.tick:
+            signal.raise_signal(signal.SIGINT)
+            time.sleep(0.5)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        monkeypatch.setattr(job._Writer, "hand_over", pressed_meanwhile)
+        with pytest.raises(KeyboardInterrupt):
+            cosim.run("load_step", {"duration_s": 5}, out="out")
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert "complete, 5 s" in printed_by("resume out --no-report").out
