@@ -123,8 +123,11 @@ class Loop(Copyable):
     def run_steps(self, count: int) -> None:
         """From there to the same place so many ticks later; or up to the last row."""
         tick = self.tick + count
-        is_last = tick >= self.last_tick
-        self._run_until(tick, self._call_after_the_row if is_last else self._deciding_call)
+        self._run_until(tick, self._stop_in(tick))
+
+    def has_stepped_to(self, tick: int) -> bool:
+        """Whether `run_steps` has come to its end in this tick."""
+        return bool(self.cursor.item()[:2] == (tick, self._stop_in(tick)))
 
     def signals(self) -> dict[str, float]:
         """The columns, as they stand now."""
@@ -171,6 +174,9 @@ class Loop(Copyable):
                         'controller.kind = "regulation" has nothing to follow. Set '
                         "regulation.signal, or name the plant in grid.agc.participation."
                     )
+
+    def _stop_in(self, tick: int) -> int:
+        return self._call_after_the_row if tick >= self.last_tick else self._deciding_call
 
     def _add_plant(
         self, name: str, given: Given | None, check_interrupt: Callable[[], None]

@@ -95,10 +95,14 @@ class Simulation(Copyable):
         try:
             self._loop.run_steps(1)
         except BaseException as failure:
-            self._failure = str(failure) or "A step was interrupted."
+            # Ctrl-C waits for compiled code to return, so the step may well be whole.
+            if not self._loop.has_stepped_to(self._tick + 1):
+                self._failure = str(failure) or "A step was interrupted."
             raise
-        self._tick += 1
-        self._given_steps += power_mw is not None
+        finally:
+            if not self._failure:
+                self._tick += 1
+                self._given_steps += power_mw is not None
         return self._observation()
 
     def observations(self) -> dict[str, Observation]:

@@ -13,6 +13,7 @@ import pytest
 from random_studies import SMALL, random_study
 
 import cosim
+from cosim.loop.loop import Loop
 from freqreg_base.errors import SimulationError
 from grid_models import (
     Connection,
@@ -225,3 +226,20 @@ def test_a_controller_that_cannot_be_copied_can_still_be_reset():
         copy.deepcopy(simulation)
     simulation.reset()
     assert go_on(simulation, 5) == first
+
+
+def test_ctrl_c_in_a_compiled_step_loses_nothing(monkeypatch):
+    """Python raises it only when the kernel has returned."""
+    simulation, run_steps = cosim.Simulation("default", SHORT), Loop.run_steps
+    expected = go_on(copy.deepcopy(simulation), 100)
+
+    def pressed(loop, count):
+        run_steps(loop, count)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Loop, "run_steps", pressed)
+    for signals in expected:
+        with pytest.raises(KeyboardInterrupt):
+            simulation.step()
+        assert (simulation.time_s, simulation.signals()) == (signals["time_s"], signals)
+    assert simulation.done
