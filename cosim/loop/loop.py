@@ -41,8 +41,9 @@ class Loop(Copyable):
         scenario: Scenario,
         objects: Mapping[str, Given],
         check_interrupt: Callable[[], None] = lambda: None,
+        keeps_rows: bool = True,
     ) -> None:
-        scenario = sized(scenario)
+        scenario = sized(scenario, keeps_rows)
         self.events: list[dict[str, Any]] = []
         self.notes_on_files: list[str] = []
         self.controller_fields: dict[str, dict[str, Any]] = {}
@@ -63,8 +64,9 @@ class Loop(Copyable):
             )
         self.scenario, self.last_tick = scenario, scenario.steps_in(scenario.duration_s)
         self._take_sources(self.grid.model.sources)
-        buses = len(self.topology["buses"]) if self.topology else 0
-        check_recorded_values(scenario, len(self.grid.model.signals()), buses)
+        if keeps_rows:
+            buses = len(self.topology["buses"]) if self.topology else 0
+            check_recorded_values(scenario, len(self.grid.model.signals()), buses)
         recorded: list[tuple[str, Any]] = [("", self.grid)]
         with ExitStack() as on_failure:
             on_failure.callback(self.close)
@@ -76,7 +78,7 @@ class Loop(Copyable):
                 ]
             on_failure.pop_all()
 
-        self.recorder = Recorder(scenario, recorded)
+        self.recorder = Recorder(scenario, recorded, keeps_rows)
         self.parts: Parts = {
             "grid": [self.grid],
             "controller": [*self.controllers.values()],

@@ -39,9 +39,11 @@ class Findings(NamedTuple):
 class Recorder:
     """`parts` come in the order of their columns, each with what goes before its names."""
 
-    def __init__(self, scenario: Scenario, parts: Sequence[tuple[str, Any]]) -> None:
+    def __init__(
+        self, scenario: Scenario, parts: Sequence[tuple[str, Any]], keeps_rows: bool
+    ) -> None:
         self.metrics = Metrics(scenario)
-        self.keeps_rows = True
+        self.keeps_rows = keeps_rows
         self._parts = parts
         self._record_ticks = scenario.steps_in(scenario.record_step_s or scenario.step_s)
         self._detail_ticks = scenario.steps_in(scenario.detail_step_s)

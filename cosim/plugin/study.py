@@ -45,7 +45,7 @@ class StudyEntity(Entity):
                 f"step_s = {scenario.step_s:g}."
             )
         with compile_notice(scenario.running_plants.values()):
-            self._loop = loop = Loop(scenario, study.objects)
+            self._loop = loop = Loop(scenario, study.objects, keeps_rows=out is not None)
         self._started_s = time.monotonic()
         self._folder: RunFolder | None = None
         self._logged, self._planned, self._failure = 0, len(scenario.events), ""
@@ -58,7 +58,6 @@ class StudyEntity(Entity):
             if isinstance(farm.speed, TurbulentSpeed)
         }
         self.models |= dict.fromkeys(self._plants, "Plant") | dict.fromkeys(self._farms, "Wind")
-        loop.recorder.keeps_rows = out is not None
         try:
             loop.start()
             self._folder = RunFolder(out, study, loop) if out else None

@@ -138,9 +138,8 @@ class Simulation(Copyable):
         study = self._study if seed is None else self._study.with_seed(seed)
         scenario = study.scenario().model_copy(update={"engine": "direct"})
         with compile_notice(scenario.running_plants.values()):
-            loop = Loop(scenario, study.objects)
+            loop = Loop(scenario, study.objects, keeps_rows=self._records)
             loop.check_requests()
-            loop.recorder.keeps_rows = self._records
             loop.start()
         with suppress(Exception):  # What cannot be copied is built anew for each reset.
             self._start = Snapshot(loop)

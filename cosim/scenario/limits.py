@@ -13,14 +13,15 @@ _PLANT_COLUMNS, _CLUSTER_VALUES, _BUS_VALUES, _CELL_VALUES = 70, 12, 2, 6
 _ROUND_TIMES_S = (1, 2, 5, 10, 30, 60, 300, 900, 3600, 21_600, 86_400)
 
 
-def sized(scenario: Scenario) -> Scenario:
+def sized(scenario: Scenario, keeps_rows: bool = True) -> Scenario:
     """With each plant's layout, ratings and sensors filled in, and within the limits."""
     scenario = scenario.for_cells()
     plants = scenario.running_plants.values()
     if (cells := sum(plant.storage.cells for plant in plants)) > MOST_CELLS:
         raise InputError(f"The plants have {cells:,} cells together; the limit is {MOST_CELLS:,}.")
     check_filter_count(sum(plant.storage.strings(plant.estimator.level) for plant in plants))
-    check_recorded_values(scenario)
+    if keeps_rows:
+        check_recorded_values(scenario)
     return scenario
 
 

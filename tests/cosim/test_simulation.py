@@ -243,3 +243,10 @@ def test_ctrl_c_in_a_compiled_step_loses_nothing(monkeypatch):
             simulation.step()
         assert (simulation.time_s, simulation.signals()) == (signals["time_s"], signals)
     assert simulation.done
+
+
+def test_the_limit_on_rows_holds_only_where_they_are_kept():
+    keys = {"duration_s": 9e6, "storage": SMALL}
+    assert cosim.Simulation("default", keys, record=False).step().time_s == 0.1
+    with pytest.raises(cosim.InputError, match="Raise record_step_s"):
+        cosim.Simulation("default", keys)
