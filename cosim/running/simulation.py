@@ -71,7 +71,7 @@ class Simulation(Copyable):
         """Go back to 0 s. A new seed stays for later resets. Returns what `step` does."""
         if seed is not None and seed != self._loop.scenario.seed:
             self._start = None
-        elif not (self._tick or self._failure or self._has_more_events):
+        elif not (self._tick or self._failure or self._is_changed):
             return self._observation()
         self.close()
         seed = self._loop.scenario.seed if seed is None else seed
@@ -117,7 +117,7 @@ class Simulation(Copyable):
     def add_event(self, event: Mapping[str, Any] | Any) -> None:
         """One more of the scenario's events, as a table or an object. Without `at_s`, it is now."""
         self._loop.add_event(read_event(event, self.time_s))
-        self._has_more_events = True
+        self._is_changed = True
 
     def result(self, out: str | os.PathLike[str] | None = None) -> Result:
         """The run so far, as `cosim.run` gives it. The simulation can go on afterwards.
@@ -132,6 +132,7 @@ class Simulation(Copyable):
 
     def close(self) -> None:
         """Let go of an FMU or a Modbus server. Other controllers hold nothing."""
+        self._is_changed = True
         self._loop.close()
 
     def _build(self, seed: int | None) -> Loop:
@@ -146,7 +147,7 @@ class Simulation(Copyable):
         return loop
 
     def _take(self, loop: Loop) -> None:
-        self._loop, self._tick, self._failure, self._has_more_events = loop, 0, "", False
+        self._loop, self._tick, self._failure, self._is_changed = loop, 0, "", False
         self._given_steps = 0
         self._given_mw = {name: each.given_mw for name, each in loop.controllers.items()}
         self._main, self._started_s = next(iter(loop.controllers), ""), time.time()

@@ -191,6 +191,14 @@ def test_each_failure_has_its_own_log_and_lawful_last_calls(version, failure, wo
     assert trace.read_text().split() == calls
 
 
+def test_a_closed_simulation_opens_its_fmu_again_at_a_reset():
+    keys = SHORT | {"controller": droop_fmu(".", 2)}
+    with cosim.Simulation("load_step", keys) as simulation:
+        simulation.close()
+        simulation.reset()
+        assert simulation.step().time_s == 0.1
+
+
 @both
 def test_closing_twice_frees_once(version, unpacked):
     parameters = {"trace": str(Path("trace").resolve())}
