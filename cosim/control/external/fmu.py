@@ -45,7 +45,7 @@ class Fmu(External):
     signals: list[str] = Field([], description="Variables of the FMU to record as columns.")
 
     _run: _Run | None = None
-    _doubts: dict[str, str] = {}  # noqa: RUF012 - By topic. pydantic copies it.
+    _warnings: dict[str, str] = {}  # noqa: RUF012 - By topic. pydantic copies it.
 
     @field_validator("inputs", "parameters", mode="before")
     @classmethod
@@ -69,7 +69,7 @@ class Fmu(External):
             wiring = Wiring(
                 model, self.inputs, self.output, self.output_unit, self.parameters, self.signals
             )
-            self._doubts = {"units": " ".join(wiring.doubts)} if wiring.doubts else {}
+            self._warnings = {"units": " ".join(wiring.warnings)} if wiring.warnings else {}
             self._check_step(model, surroundings.step_s)
             try:
                 instance = Instance(fmpy, model)
@@ -108,16 +108,16 @@ class Fmu(External):
             raise SimulationError(f"At {obs.time_s:g} s the FMU {failure}") from None
         run.time_s = start_s + obs.step_s
         if complaints := instance.log.take_complaints():
-            self._doubts.setdefault(
+            self._warnings.setdefault(
                 "log", f"The FMU warned, first at {obs.time_s:g} s: {complaints}"
             )
         if obs.regulation_mw and "regulation_mw" not in self.inputs.values():
-            self._doubts["regulation"] = (
+            self._warnings["regulation"] = (
                 "The plant was asked for regulation, but controller.inputs does not give "
                 "regulation_mw to the FMU."
             )
         if abs(power_mw := power * run.mw_per_unit) > _SUSPECT_RATINGS * obs.rated_power_mw:
-            self._doubts.setdefault(
+            self._warnings.setdefault(
                 "size",
                 f"At {obs.time_s:g} s the FMU asked for {power_mw:.4g} MW of a plant of "
                 f"{obs.rated_power_mw:g} MW. Check controller.output_unit.",
@@ -125,7 +125,7 @@ class Fmu(External):
         return power_mw
 
     def warnings(self) -> list[str]:
-        return list(self._doubts.values())
+        return list(self._warnings.values())
 
     def tunable(self) -> dict[str, float]:
         return {variable.name: value for variable, value in self._opened().wiring.tunable.items()}
@@ -162,6 +162,6 @@ class Fmu(External):
                 f"controller.fmu_file: the FMU has a fixed {problem}. "
                 "Change step_s, or export the FMU with another step."
             )
-        self._doubts["step"] = (
+        self._warnings["step"] = (
             f"The FMU prefers a {problem}. If that step is fixed, its output comes late."
         )

@@ -43,7 +43,7 @@ class Wiring:
         self._by_name = {plain(each.name): each for each in model.variables}
         self._by_name |= {each.name: each for each in model.variables}
         self._set_by: dict[tuple[str, int], str] = {}
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
         self.inputs = {self._input(name, field): field for name, field in inputs.items()}
         self.output = self._output(output, output_unit)
         given = {self._parameter(name, value): value for name, value in parameters.items()}
@@ -114,7 +114,7 @@ class Wiring:
         facts = f"{key}: the FMU has '{variable.name}' in {variable.unit.spellings[0]}, and {ours}."
         if verdict is False:
             raise InputError(f"{facts} {remedy}")
-        self.doubts.append(f"{facts} Check that these are the same.")
+        self.warnings.append(f"{facts} Check that these are the same.")
 
     def _parameter(self, name: str, value: Any) -> Variable:
         key = f"controller.parameters.{name}"
