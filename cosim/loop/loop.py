@@ -41,8 +41,9 @@ class Loop(Copyable):
         scenario: Scenario,
         objects: Mapping[str, Given],
         check_interrupt: Callable[[], None] = lambda: None,
+        keeps_rows: bool = True,
     ) -> None:
-        scenario = sized(scenario)
+        scenario = sized(scenario, keeps_rows)
         self.events: list[dict[str, Any]] = []
         self.notes_on_files: list[str] = []
         self.controller_fields: dict[str, dict[str, Any]] = {}
@@ -63,8 +64,9 @@ class Loop(Copyable):
             )
         self.scenario, self.last_tick = scenario, scenario.steps_in(scenario.duration_s)
         self._take_sources(self.grid.model.sources)
-        buses = len(self.topology["buses"]) if self.topology else 0
-        check_recorded_values(scenario, len(self.grid.model.signals()), buses)
+        if keeps_rows:
+            buses = len(self.topology["buses"]) if self.topology else 0
+            check_recorded_values(scenario, len(self.grid.model.signals()), buses)
         recorded: list[tuple[str, Any]] = [("", self.grid)]
         with ExitStack() as on_failure:
             on_failure.callback(self.close)
@@ -76,7 +78,7 @@ class Loop(Copyable):
                 ]
             on_failure.pop_all()
 
-        self.recorder = Recorder(scenario, recorded)
+        self.recorder = Recorder(scenario, recorded, keeps_rows)
         self.parts: Parts = {
             "grid": [self.grid],
             "controller": [*self.controllers.values()],
@@ -123,8 +125,11 @@ class Loop(Copyable):
     def run_steps(self, count: int) -> None:
         """From there to the same place so many ticks later; or up to the last row."""
         tick = self.tick + count
-        is_last = tick >= self.last_tick
-        self._run_until(tick, self._call_after_the_row if is_last else self._deciding_call)
+        self._run_until(tick, self._stop_in(tick))
+
+    def has_stepped_to(self, tick: int) -> bool:
+        """Whether `run_steps` has come to its end in this tick."""
+        return bool(self.cursor.item()[:2] == (tick, self._stop_in(tick)))
 
     def signals(self) -> dict[str, float]:
         """The columns, as they stand now."""
@@ -171,6 +176,9 @@ class Loop(Copyable):
                         'controller.kind = "regulation" has nothing to follow. Set '
                         "regulation.signal, or name the plant in grid.agc.participation."
                     )
+
+    def _stop_in(self, tick: int) -> int:
+        return self._call_after_the_row if tick >= self.last_tick else self._deciding_call
 
     def _add_plant(
         self, name: str, given: Given | None, check_interrupt: Callable[[], None]

@@ -22,8 +22,10 @@ from cosim.support.outputs import write_whole
 from cosim.support.program import program_digest
 from freqreg_base.copying import dump
 from freqreg_base.errors import InputError
+from freqreg_base.user_code import working_folder_on_the_path
 
 _FILE, _LOCK = "checkpoint.bin", "running.lock"
+_LITTER = {"__pycache__", ".DS_Store", "Thumbs.db", "desktop.ini"}  # Python's and file browsers'.
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
@@ -87,7 +89,8 @@ def load_checkpoint(folder: Path) -> Checkpoint:
                 )
             if header["program"] != program_digest():
                 raise InputError(f"{path} was written by another version of mosaik-freqreg.")
-            checkpoint: Checkpoint = Loader(file).load()
+            with working_folder_on_the_path():  # For a "module:Class".
+                checkpoint: Checkpoint = Loader(file).load()
     except FileNotFoundError:
         raise InputError(
             f"{folder} has no checkpoint. Only a run that has a folder of its own leaves one, "
@@ -136,7 +139,7 @@ def _scenario_digest(folder: Path) -> str:
     digest = hashlib.sha256()
     inputs = sorted((folder / "inputs").rglob("*"), key=Path.as_posix)
     for path in (folder / "scenario.toml", *inputs):
-        if path.is_file() and "__pycache__" not in path.parts:
+        if path.is_file() and not _LITTER & {*path.relative_to(folder).parts}:
             with path.open("rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()

@@ -71,7 +71,7 @@ class Simulation(Copyable):
         """Go back to 0 s. A new seed stays for later resets. Returns what `step` does."""
         if seed is not None and seed != self._loop.scenario.seed:
             self._start = None
-        elif not (self._tick or self._failure or self._has_more_events):
+        elif not (self._tick or self._failure or self._is_changed):
             return self._observation()
         self.close()
         seed = self._loop.scenario.seed if seed is None else seed
@@ -95,10 +95,14 @@ class Simulation(Copyable):
         try:
             self._loop.run_steps(1)
         except BaseException as failure:
-            self._failure = str(failure) or "A step was interrupted."
+            # Ctrl-C waits for compiled code to return, so the step may well be whole.
+            if not self._loop.has_stepped_to(self._tick + 1):
+                self._failure = str(failure) or "A step was interrupted."
             raise
-        self._tick += 1
-        self._given_steps += power_mw is not None
+        finally:
+            if not self._failure:
+                self._tick += 1
+                self._given_steps += power_mw is not None
         return self._observation()
 
     def observations(self) -> dict[str, Observation]:
@@ -113,7 +117,7 @@ class Simulation(Copyable):
     def add_event(self, event: Mapping[str, Any] | Any) -> None:
         """One more of the scenario's events, as a table or an object. Without `at_s`, it is now."""
         self._loop.add_event(read_event(event, self.time_s))
-        self._has_more_events = True
+        self._is_changed = True
 
     def result(self, out: str | os.PathLike[str] | None = None) -> Result:
         """The run so far, as `cosim.run` gives it. The simulation can go on afterwards.
@@ -128,22 +132,22 @@ class Simulation(Copyable):
 
     def close(self) -> None:
         """Let go of an FMU or a Modbus server. Other controllers hold nothing."""
+        self._is_changed = True
         self._loop.close()
 
     def _build(self, seed: int | None) -> Loop:
         study = self._study if seed is None else self._study.with_seed(seed)
         scenario = study.scenario().model_copy(update={"engine": "direct"})
         with compile_notice(scenario.running_plants.values()):
-            loop = Loop(scenario, study.objects)
+            loop = Loop(scenario, study.objects, keeps_rows=self._records)
             loop.check_requests()
-            loop.recorder.keeps_rows = self._records
             loop.start()
         with suppress(Exception):  # What cannot be copied is built anew for each reset.
             self._start = Snapshot(loop)
         return loop
 
     def _take(self, loop: Loop) -> None:
-        self._loop, self._tick, self._failure, self._has_more_events = loop, 0, "", False
+        self._loop, self._tick, self._failure, self._is_changed = loop, 0, "", False
         self._given_steps = 0
         self._given_mw = {name: each.given_mw for name, each in loop.controllers.items()}
         self._main, self._started_s = next(iter(loop.controllers), ""), time.time()
