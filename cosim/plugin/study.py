@@ -1,5 +1,6 @@
 """A whole study as one mosaik entity. Between two of the world's steps its loop runs compiled."""
 
+import copy
 import math
 import time
 from collections.abc import Mapping
@@ -49,6 +50,7 @@ class StudyEntity(Entity):
         self._started_s = time.monotonic()
         self._folder: RunFolder | None = None
         self._logged, self._planned, self._failure = 0, len(scenario.events), ""
+        self._last_events: dict[str, list[Any]] = {}
         self._fed: dict[str, None] = {}
         self._plants = {f"{eid}-Plant-{name}": name for name in loop.plants}
         farms = scenario.grid.running_farms if scenario.grid.kind == "phasor" else {}
@@ -106,9 +108,8 @@ class StudyEntity(Entity):
 
     def _take_inputs(self, inputs: Inputs, end_s: float) -> None:
         loop = self._loop
-        for sent in inputs.get(self.eid, {}).get("events", {}).values():
-            for event in [sent] if isinstance(sent, Mapping) else sent or ():
-                loop.add_event(read_event(event, self.time_s))
+        for source, sent in inputs.get(self.eid, {}).get("events", {}).items():
+            self._take_events(source, [sent] if isinstance(sent, Mapping) else [*(sent or ())])
         for eid, name in self._plants.items():
             control = loop.controllers[name]
             control.given_mw[0] = self._optional(inputs, eid, "P_set[MW]")
@@ -127,6 +128,18 @@ class StudyEntity(Entity):
             if not math.isnan(mean_m_s := self._optional(inputs, eid, "v_wind[m/s]")):
                 assert isinstance(loop.grid.model, PhasorGrid)
                 loop.grid.model.steer_wind(name, mean_m_s, end_s)
+
+    def _take_events(self, source: str, events: list[Any]) -> None:
+        """mosaik repeats the last value of a source that steps less often."""
+        before, self._last_events[source] = self._last_events.get(source), copy.deepcopy(events)
+        if events != before:
+            for event in events:
+                self._loop.add_event(read_event(event, self.time_s))
+        elif any(isinstance(event, Mapping) and "at_s" not in event for event in events):
+            raise SimulationError(
+                f"At {self.time_s:g} s {self.eid} gets the same events as a step before, and cannot "
+                "tell whether they are new. Give each its at_s."
+            )
 
     def _optional(self, inputs: Inputs, eid: str, attribute: str) -> float:
         """NaN if it is not connected."""

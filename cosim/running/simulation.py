@@ -187,5 +187,9 @@ class Simulation(Copyable):
             self._failure, time.time() - self._started_s, [given] * bool(self._given_steps)
         )
         result = Result(path)
-        result.controller = loop.controllers[self._main].controller if self._main else None
+        if self._main:
+            result.controller = loop.controllers[self._main].controller
+            if not loop.is_done:  # Further steps would change it.
+                with suppress(Exception):
+                    result.controller = Snapshot(result.controller).restore()
         return result

@@ -15,7 +15,7 @@ from storage_models.fitting.joint import fit_jointly
 from storage_models.fitting.regression import fit_by_regression
 from storage_models.fitting.relaxation import fit_by_relaxation
 from storage_models.fitting.response import follow, respond, rows_of
-from storage_models.fitting.traces import ROUGH, TAKEN_AS_FULL, Survey, Trace, survey_logs
+from storage_models.fitting.traces import ROUGH, TAKEN_AS_FULL, PreparedLogs, Trace, prepare_logs
 from storage_models.fitting.tuning import tune
 from storage_models.logs.log import CellLog
 
@@ -57,12 +57,16 @@ def fit_cell(
 ) -> Fit:
     if method != "joint" and (branches is not None or not hysteresis):
         raise InputError("--branches and --no-hysteresis go with --method joint alone.")
-    survey = survey_logs(logs, capacity_ah, initial_socs or [None] * len(logs))
-    ratings, traces = _ratings(survey), survey.traces
+    prepared = prepare_logs(logs, capacity_ah, initial_socs or [None] * len(logs))
+    ratings, traces = _ratings(prepared), prepared.traces
     if method == "joint":
-        keys, traces = fit_jointly(survey, ratings, 3 if branches is None else branches, hysteresis)
+        keys, traces = fit_jointly(
+            prepared, ratings, 3 if branches is None else branches, hysteresis
+        )
     else:
-        keys = fit_by_regression(survey) if method == "regression" else fit_by_relaxation(survey)
+        keys = (
+            fit_by_regression(prepared) if method == "regression" else fit_by_relaxation(prepared)
+        )
     ratings["max_voltage_v"] = max(ratings["max_voltage_v"], keys["ocv"]["voltage_v"][-1])
     given = {
         key: value
@@ -76,13 +80,13 @@ def fit_cell(
     responses = [_response(unfinished, trace) for trace in traces]
     loaded = [rows for rows, trace in zip(responses, traces, strict=True) if not trace.slow]
     table["tuning"] = _rounded(
-        tune(loaded or responses, survey.top_v, _is_steady(traces)), digits=3
+        tune(loaded or responses, prepared.top_v, _is_steady(traces)), digits=3
     )
     table["origin"] = _origins(
         table, traces, method, {*given, *["capacity_ah"] * bool(capacity_ah)}, credit
     )
     cell = _sound(table)
-    return Fit(cell, traces, responses, [*_doubts(survey, traces, responses)])
+    return Fit(cell, traces, responses, [*_warnings(prepared, traces, responses)])
 
 
 def _sound(table: dict[str, Any]) -> DataSheet:
@@ -92,17 +96,17 @@ def _sound(table: dict[str, Any]) -> DataSheet:
         raise InputError(f"The fit gave no sound cell: {failure}") from None
 
 
-def _ratings(survey: Survey) -> dict[str, Any]:
+def _ratings(prepared: PreparedLogs) -> dict[str, Any]:
     current_a, voltage_v = (
-        np.concatenate([getattr(trace.log, name) for trace in survey.traces])
+        np.concatenate([getattr(trace.log, name) for trace in prepared.traces])
         for name in ("current_a", "voltage_v")
     )
     low_a, high_a = np.quantile(current_a, [1e-4, 1 - 1e-4]).tolist()
     least_a = max(high_a, -low_a) / 10
     return {
-        "capacity_ah": survey.capacity_ah,
+        "capacity_ah": prepared.capacity_ah,
         "min_voltage_v": round(float(np.nanquantile(voltage_v, 1e-4)), 2),
-        "max_voltage_v": round(survey.top_v, 2),
+        "max_voltage_v": round(prepared.top_v, 2),
         "max_charge_current_a": float(f"{max(-low_a, least_a):.2g}"),
         "max_discharge_current_a": float(f"{max(high_a, least_a):.2g}"),
     }
@@ -189,7 +193,9 @@ def _origins(
     return origins | dict.fromkeys(sorted(given), "assumed: given to the fit")
 
 
-def _doubts(survey: Survey, traces: Sequence[Trace], responses: Sequence[Records]) -> Iterator[str]:
+def _warnings(
+    prepared: PreparedLogs, traces: Sequence[Trace], responses: Sequence[Records]
+) -> Iterator[str]:
     soc, celsius = _ranges(traces)
     if soc[0] > 0.15 or soc[1] < 0.95:
         yield f"The logs span SOC {soc[0]:.2f} to {soc[1]:.2f}. The rest is guessed."
@@ -204,9 +210,9 @@ def _doubts(survey: Survey, traces: Sequence[Trace], responses: Sequence[Records
         )
     if _is_steady(traces):
         yield "The currents are steady, so the resistances are rough. Add pulses or a drive cycle."
-    for before, after, rows in zip(survey.traces, traces, responses, strict=True):
+    for before, after, rows in zip(prepared.traces, traces, responses, strict=True):
         moved = np.quantile(np.abs(after.soc - before.soc), 0.9)
         if moved > _NOTABLE_SHIFT and all(each.doubt != ROUGH for each in before.stretches):
             yield f"{after.log.name} fits once its SOC is moved by {100 * moved:.1f} points."
-        if _rms_error_v(rows) > _POOR_FIT * survey.top_v:
+        if _rms_error_v(rows) > _POOR_FIT * prepared.top_v:
             yield f"{after.log.name} is fitted poorly. Check its sign, its SOC and its temperature."

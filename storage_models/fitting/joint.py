@@ -10,7 +10,7 @@ from freqreg_base.kernels import Floats, Integers, Records
 from storage_models.cells.circuit import build_circuit
 from storage_models.cells.data_sheet import UNFINISHED, DataSheet
 from storage_models.fitting.response import follow, pick_rows, respond, rows_of
-from storage_models.fitting.traces import Survey, Trace
+from storage_models.fitting.traces import PreparedLogs, Trace
 from storage_models.fitting.unknowns import (
     WIDE_GAP_SIGMA,
     Unknown,
@@ -33,16 +33,16 @@ _DECISIVE = 0.6
 
 
 def fit_jointly(
-    survey: Survey, ratings: dict[str, Any], branches: int, hysteresis: bool
+    prepared: PreparedLogs, ratings: dict[str, Any], branches: int, hysteresis: bool
 ) -> tuple[dict[str, Any], list[Trace]]:
     """The circuit's keys, and the traces with their SOC as the fit has it."""
-    problem = _Problem(survey, ratings, circuit_unknowns(survey, branches, hysteresis))
+    problem = _Problem(prepared, ratings, circuit_unknowns(prepared, branches, hysteresis))
     vector = problem.start
     for steps in _STEPS:
         problem.weigh(vector)
         vector = problem.solve(vector, steps)
     if hysteresis:
-        problem.allow_gap(WIDE_GAP_SIGMA * survey.top_v)
+        problem.allow_gap(WIDE_GAP_SIGMA * prepared.top_v)
         wide = problem.solve(vector, _STEPS[-1])
         if problem.misfit(wide) < _DECISIVE * problem.misfit(vector):
             problem.weigh(wide)
@@ -51,7 +51,7 @@ def fit_jointly(
     socs = np.split(problem.socs(values, slice(None)), problem.ends[:-1])
     traces = [
         replace(trace, soc=soc, first_hysteresis=first)
-        for trace, soc, first in zip(survey.traces, socs, values["first_hysteresis"], strict=True)
+        for trace, soc, first in zip(prepared.traces, socs, values["first_hysteresis"], strict=True)
     ]
     return circuit_keys(values), traces
 
@@ -63,10 +63,10 @@ def _softened(error: Floats) -> Floats:
 
 class _Problem:
     def __init__(
-        self, survey: Survey, ratings: dict[str, Any], unknowns: dict[str, Unknown]
+        self, prepared: PreparedLogs, ratings: dict[str, Any], unknowns: dict[str, Unknown]
     ) -> None:
-        self._survey, self._ratings, traces = survey, ratings, survey.traces
-        self._all = np.concatenate([rows_of(trace, survey.capacity_ah) for trace in traces])
+        self._prepared, self._ratings, traces = prepared, ratings, prepared.traces
+        self._all = np.concatenate([rows_of(trace, prepared.capacity_ah) for trace in traces])
         self.ends = np.cumsum([len(trace.log) for trace in traces])
         self._logs = np.split(self._all, self.ends[:-1])
         stretches = [each for trace in traces for each in trace.stretches]
@@ -118,7 +118,7 @@ class _Problem:
         drops_v = np.abs(rows["series_ohm"] * rows["current_a"]) + np.abs(rows["branches_v"])
         self._sigma_v = np.linalg.norm(
             [
-                np.full(len(rows), _AT_REST * self._survey.top_v),
+                np.full(len(rows), _AT_REST * self._prepared.top_v),
                 _OF_THE_DROP * drops_v,
                 _OF_THE_SOC * rows["ocv_slope_v"],
                 2 * rows["series_ohm"] * rows["unsettled_a"],
@@ -153,7 +153,7 @@ class _Problem:
         error = (rows["model_v"] - rows["voltage_v"]) / self._sigma_v
         expected = (vector - self.start) / self._sigma
         return np.concatenate(
-            [self._weight * _softened(error), expected, *roughness(values, self._survey.top_v)]
+            [self._weight * _softened(error), expected, *roughness(values, self._prepared.top_v)]
         )
 
     def jacobian(self, vector: Floats) -> Floats:

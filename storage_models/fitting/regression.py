@@ -13,7 +13,7 @@ from freqreg_base.errors import InputError
 from freqreg_base.kernels import Floats
 from storage_models.fitting.points import Point, circuit_from
 from storage_models.fitting.shapes import OCV_SOCS
-from storage_models.fitting.traces import Survey, Trace
+from storage_models.fitting.traces import PreparedLogs, Trace
 
 # The logarithms diverge at the ends.
 _EDGE_SOC = 0.01
@@ -21,10 +21,10 @@ _LEAST_ROWS, _LEAST_SPAN = 50, 0.1
 _PASSES = 3
 
 
-def fit_by_regression(survey: Survey) -> dict[str, Any]:
+def fit_by_regression(prepared: PreparedLogs) -> dict[str, Any]:
     """One regression for each log. The OCV is that of the log with the widest span of SOC."""
     traces = sorted(
-        (trace for trace in survey.traces if not trace.slow), key=lambda each: -np.ptp(each.soc)
+        (trace for trace in prepared.traces if not trace.slow), key=lambda each: -np.ptp(each.soc)
     )
     found = [result for trace in traces if (result := _regress(trace))]
     if not found:

@@ -15,7 +15,7 @@ from freqreg_base.errors import InputError
 from freqreg_base.kernels import Floats
 from storage_models.fitting.points import Point, circuit_from
 from storage_models.fitting.shapes import OCV_SOCS, rising
-from storage_models.fitting.traces import Survey, Trace
+from storage_models.fitting.traces import PreparedLogs, Trace
 
 _RESTING_C, _PULSE_C = 0.005, 0.05
 _SHORTEST_PULSE_S, _SHORTEST_REST_S, _LEAST_ROWS = 5.0, 30.0, 8
@@ -23,8 +23,8 @@ _STEADY = 0.1
 _LEAST_LEVELS = 3
 
 
-def fit_by_relaxation(survey: Survey) -> dict[str, Any]:
-    found = [each for trace in survey.traces for each in _pulses(trace, survey.capacity_ah)]
+def fit_by_relaxation(prepared: PreparedLogs) -> dict[str, Any]:
+    found = [each for trace in prepared.traces for each in _pulses(trace, prepared.capacity_ah)]
     table = pd.DataFrame([(point.soc, ocv_v) for point, ocv_v in found], columns=["soc", "ocv_v"])
     levels = table.groupby((table.soc.astype(float) / 0.04).round()).median()
     if len(levels) < _LEAST_LEVELS:

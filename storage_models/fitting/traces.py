@@ -57,16 +57,16 @@ class Trace:
     first_hysteresis: float = 0.0
 
 
-class Survey(NamedTuple):
+class PreparedLogs(NamedTuple):
     traces: list[Trace]
     capacity_ah: float
     top_v: float
     series_ohm: float
 
 
-def survey_logs(
+def prepare_logs(
     logs: Sequence[CellLog], capacity_ah: float | None, initial_socs: Sequence[float | None]
-) -> Survey:
+) -> PreparedLogs:
     logs = [_usable(log) for log in logs]
     _check_alike(logs)
     rough_ah = capacity_ah or max(float(np.ptp(drawn_ah(log))) for log in logs)
@@ -82,7 +82,7 @@ def survey_logs(
     capacity_ah = _capacity_ah(flat, capacity_ah)
     _place_the_rest(flat, capacity_ah, series_ohm)
     traces = [_trace(log, each, capacity_ah) for log, each in zip(logs, pieces, strict=True)]
-    return Survey(traces, capacity_ah, top_v, series_ohm)
+    return PreparedLogs(traces, capacity_ah, top_v, series_ohm)
 
 
 def medians_by_soc(soc: Floats, voltage_v: Floats) -> tuple[Floats, Floats]:

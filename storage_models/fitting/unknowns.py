@@ -18,7 +18,7 @@ from storage_models.fitting.shapes import (
     rising,
     series_keys,
 )
-from storage_models.fitting.traces import Survey, medians_by_soc
+from storage_models.fitting.traces import PreparedLogs, medians_by_soc
 
 # First guesses and bounds. An estimator tracks the first two branches, so the fastest is last.
 _TIMES_S = {1: [(60, 2, 1000)], 2: [(30, 2, 100), (400, 100, 1000)]}
@@ -45,10 +45,10 @@ class Unknown(NamedTuple):
 Values = dict[str, Floats]
 
 
-def circuit_unknowns(survey: Survey, branches: int, hysteresis: bool) -> dict[str, Unknown]:
+def circuit_unknowns(prepared: PreparedLogs, branches: int, hysteresis: bool) -> dict[str, Unknown]:
     """Resistances, times and rates are logarithms."""
-    ocv_v, log_ohm = _rough_ocv_v(survey), math.log(survey.series_ohm)
-    top_v, flat = survey.top_v, np.ones(len(FACTOR_SOCS))
+    ocv_v, log_ohm = _rough_ocv_v(prepared), math.log(prepared.series_ohm)
+    top_v, flat = prepared.top_v, np.ones(len(FACTOR_SOCS))
 
     def resistance(name: str, share: float) -> dict[str, Unknown]:
         return {
@@ -122,13 +122,13 @@ def circuit_keys(values: Values) -> dict[str, Any]:
     return keys | {"ocv": ocv, "resistance_factors": factors, "branches": branches}
 
 
-def _rough_ocv_v(survey: Survey) -> Floats:
-    soc = np.concatenate([trace.soc for trace in survey.traces])
+def _rough_ocv_v(prepared: PreparedLogs) -> Floats:
+    soc = np.concatenate([trace.soc for trace in prepared.traces])
     emf_v = np.concatenate(
-        [each.log.voltage_v + survey.series_ohm * each.log.current_a for each in survey.traces]
+        [each.log.voltage_v + prepared.series_ohm * each.log.current_a for each in prepared.traces]
     )
     ocv_v = rising(np.interp(OCV_SOCS, *medians_by_soc(soc, emf_v)))
-    return _ocv_v(ocv_v[-1:], np.minimum(np.diff(ocv_v), 0.1 * survey.top_v))
+    return _ocv_v(ocv_v[-1:], np.minimum(np.diff(ocv_v), 0.1 * prepared.top_v))
 
 
 def _ocv_v(full_v: Floats, rises_v: Floats) -> Floats:

@@ -250,3 +250,19 @@ def test_the_limit_on_rows_holds_only_where_they_are_kept():
     assert cosim.Simulation("default", keys, record=False).step().time_s == 0.1
     with pytest.raises(cosim.InputError, match="Raise record_step_s"):
         cosim.Simulation("default", keys)
+
+
+class Counting(cosim.Controller):
+    steps: int = 0
+
+    def step(self, _):
+        self.steps += 1
+        return 0.0
+
+
+def test_a_results_controller_stays_as_it_was():
+    simulation = cosim.Simulation("default", SHORT, controller=Counting)
+    go_on(simulation, 5)
+    early = simulation.result()
+    go_on(simulation, 5)
+    assert (early.controller.steps, simulation.result().controller.steps) == (5, 10)

@@ -66,6 +66,13 @@ def test_a_markets_schedule_and_events_act_from_their_own_time():
     assert "world gave P_reg[MW]" in " ".join(result.summary["notes"])
 
 
+def test_events_that_mosaik_repeats_count_once():
+    step = {"kind": "load_step", "bus": 5, "power_mw": 1.0}
+    keys = {"duration_s": 60, "events": []}
+    couple("load_step", keys, {("", "events"): lambda time: [step | {"at_s": 30.0 * (time // 2)}]})
+    assert [each["time_s"] for each in cosim.load("out").summary["events"]] == [0, 30]
+
+
 def test_a_weather_model_moves_wind_and_air():
     inputs = {
         ("Wind-wind", "v_wind[m/s]"): lambda time: 9.0 + time / 5,
@@ -98,6 +105,12 @@ def test_a_weather_model_moves_wind_and_air():
         ),
         ({}, {("Plant-storage", "P_set[MW]"): lambda _: np.nan}, SimulationError, "finite"),
         ({"controller.kind": "regulation"}, {}, cosim.InputError, "nothing to follow"),
+        (
+            {},
+            {("", "events"): lambda _: {"kind": "pcs_trip", "pcs": 1}},
+            SimulationError,
+            "its at_s",
+        ),
         ({}, {("", "events"): lambda _: {"kind": "storm"}}, cosim.InputError, "storm"),
     ],
 )
