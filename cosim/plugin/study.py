@@ -137,8 +137,8 @@ class StudyEntity(Entity):
                 self._loop.add_event(read_event(event, self.time_s))
         elif any(isinstance(event, Mapping) and "at_s" not in event for event in events):
             raise SimulationError(
-                f"At {self.time_s:g} s {self.eid} gets the same events as a step before, and cannot "
-                "tell whether they are new. Give each its at_s."
+                f"At {self.time_s:g} s {self.eid} gets the same events as a step before, and "
+                "cannot tell whether they are new. Give each its at_s."
             )
 
     def _optional(self, inputs: Inputs, eid: str, attribute: str) -> float:
