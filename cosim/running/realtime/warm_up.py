@@ -9,7 +9,6 @@ import numpy as np
 
 from cosim.loop.metrics.cycles import CycleCounter
 from cosim.loop.metrics.hunting import HuntingWatch
-from cosim.results.csv_lines import csv_lines
 from freqreg_base.signals import lag
 
 _SWITCH_INTERVAL_S = 0.0002
@@ -17,8 +16,7 @@ _YOUNG_OBJECTS = 2000
 
 
 def warm_up() -> None:
-    """Load the kernels of the metrics and the rows, which are first called after some steps."""
-    csv_lines(np.zeros((1, 1)))
+    """Load the metrics' kernels, which are first called after some steps."""
     lag(np.zeros(1), 0.0, 0.0)
     CycleCounter().update(np.zeros(1))
     HuntingWatch(1.0, 1.0).update(np.zeros(1), np.zeros(1))
